@@ -1,0 +1,149 @@
+"""What the two quantile estimators share: from parameters to problems, and from solutions to attributes."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import d2_pinball_score
+from sklearn.utils.validation import check_is_fitted
+
+from ._compile import Floats
+from ._design import Design
+from ._inference import Selection, bootstrap_summary
+from ._input import checked_matrix, checked_multipliers, column_names
+from ._kernels import KERNELS, Loss, paper_bandwidth
+from ._parameters import check_parameters, is_list
+from ._penalties import PENALTIES
+from ._reweighting import Problem, Solution
+from ._scale import noise_scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ProblemAt = Callable[[float, Any], Problem]  # of a quantile and a bandwidth
+Fit = tuple[Problem, float, Solution]  # with its level
+
+
+def uncrossed(predictions: Floats, quantiles: Any) -> Floats:
+    """Sort each row into the order of the quantiles. This never raises the total check loss."""
+    return np.sort(predictions, axis=1)[:, np.argsort(np.argsort(quantiles))]
+
+
+class QuantileModel(RegressorMixin, BaseEstimator):
+    quantile: Any
+    penalty: str
+    concavity: float | None
+    n_stages: int | None
+    kernel: str
+    scale: float | str
+    penalty_factor: Any
+    fit_intercept: bool
+    standardize: bool
+    solver: str
+    tol: float
+    max_iter: int | None
+    warm_start: bool
+    random_state: Any
+
+    @abstractmethod
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any: ...
+
+    def predict(self, X: Any) -> Floats:
+        """The fitted quantile of each row; with several quantiles, a column for each, never crossing."""
+        check_is_fitted(self)
+        predictions = checked_matrix(self, X, reset=False) @ self.coef_.T + self.intercept_
+        return predictions if predictions.ndim == 1 else uncrossed(predictions, self._fitted_quantiles)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The D2 pinball score at the model's quantile, averaged if there are several."""
+        predictions = self.predict(X).reshape(-1, len(self._fitted_quantiles)).T
+        pairs = zip(self._fitted_quantiles, predictions, strict=True)
+        return float(
+            np.mean([d2_pinball_score(y, f, sample_weight=sample_weight, alpha=q) for q, f in pairs])
+        )
+
+    def summary(self, level: float = 0.95, n_boot: int = 500, random_state: Any = None) -> "pd.DataFrame":
+        """Estimates, standard errors and intervals of an unpenalised refit on the selected columns.
+
+        They come from a multiplier bootstrap, seeded by `random_state` or else by the model's. It takes the
+        selection as given, so it overstates the evidence for a column that was selected by chance.
+        """
+        check_is_fitted(self)
+        seed = self.random_state if random_state is None else random_state
+        return bootstrap_summary(self._selections, column_names(self), level, n_boot, seed)
+
+    def _validate_params(self) -> None:
+        check_parameters(self.get_params(deep=False))
+
+    def _quantiles(self) -> list[float]:
+        return [float(q) for q in np.atleast_1d(self.quantile)]
+
+    def _pose(self, X: Any, y: Floats, weights: Floats | None) -> tuple[Design, ProblemAt]:
+        p = X.shape[1]
+        given = np.ones(p) if self.penalty_factor is None else self.penalty_factor
+        factor = checked_multipliers("penalty_factor", given, p, "column")
+        design = Design.build(X, y, weights, bool(self.fit_intercept))
+        scale = noise_scale(design, factor) if self.scale == "auto" else float(self.scale)
+        family = PENALTIES[self.penalty]
+
+        def problem_at(quantile: float, bandwidth: Any) -> Problem:
+            if bandwidth == "auto":
+                bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, p)
+            return Problem(
+                design,
+                Loss(KERNELS[self.kernel], quantile, float(bandwidth)),
+                scale,
+                family,
+                float(self.concavity or family.default_concavity),
+                self.n_stages,
+                factor,
+                self.standardize,
+                self.solver,
+                float(self.tol),
+                self.max_iter and int(self.max_iter),
+            )
+
+        return design, problem_at
+
+    def _start(self, index: int) -> tuple[Floats, float] | None:
+        """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
+        last = getattr(self, "_lasso_fits", []) if self.warm_start else []
+        return last[index] if index < len(last) and len(last[index][0]) == self.n_features_in_ else None
+
+    def _each(self, values: list[Any], stack: bool = True) -> Any:
+        """An attribute with one value for each quantile: the value itself, unless `quantile` is a list."""
+        if not is_list(self.quantile):
+            return values[0]
+        return np.array(values) if stack else values
+
+    def _record(self, fits: list[Fit]) -> None:
+        problems, alphas, solutions = zip(*fits, strict=True)
+        self.coef_ = self._each([s.coefs[-1].copy() for s in solutions])
+        self.intercept_ = self._each([float(s.intercepts[-1]) for s in solutions])
+        self.stage_coefs_ = self._each([s.coefs for s in solutions], stack=False)
+        self.alpha_ = self._each(list(alphas))
+        self.bandwidth_ = self._each([problem.loss.bandwidth for problem in problems])
+        self.scale_ = problems[0].scale
+        self.kkt_residual_ = self._each([s.convergence.kkt for s in solutions])
+        self.n_iter_ = self._each([s.convergence.iterations for s in solutions])
+        self._fitted_quantiles = self._quantiles()
+        self._losses = [problem.loss for problem in problems]
+        self._lasso_fits = [(s.coefs[0], float(s.intercepts[0])) for s in solutions]
+
+    def _keep_selected(self, X: Any, y: Floats, weights: Floats | None) -> None:
+        """Keep what `summary` needs. Call it once the design is freed, so that the copies do not add up."""
+        y = y.copy()
+        self._selections = [
+            Selection(X[:, kept], y, weights, kept, loss, bool(self.fit_intercept), float(self.tol))
+            for loss, kept in zip(self._losses, map(np.flatnonzero, np.atleast_2d(self.coef_)), strict=True)
+        ]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,62 @@
+"""The one place where numba is configured."""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_MARK = re.compile(rb"@compiled|@inner|import numba")
+# Sums may be reordered, so that they vectorise. Infinity keeps its meaning: it bars a column.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after all compiled source: numba misses a change in another file's callee."""
+    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    digest = hashlib.sha256(b"".join(text for text in sources if _MARK.search(text))).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(user_cache, "sqr")):
+        if root:
+            folder = Path(root, f"numba-{digest}")
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+_CACHE = _cache_folder()
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
+    try:
+        return cast(_Function, numba.njit(cache=_CACHE is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = usual
+
+
+def inner(function: _Function) -> _Function:
+    """For a function that only compiled code calls. It is cached with its callers, and compiles faster."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))

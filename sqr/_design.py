@@ -1,0 +1,181 @@
+"""The data as the solvers want it: standardised once, and shared by every fold."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._compile import Floats, Ints, compiled
+from ._robust import robust_spread, weighted_quantile
+from ._solvers.columns import COARSE_RANGE, Columns
+
+_PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
+
+
+@compiled
+def _dense_moments(dense: Floats, weights: Floats, anchor: int, mean: Floats, sd: Floats) -> None:
+    """Deviations are taken from one row's value, so that a constant column has exactly zero spread."""
+    for j in range(len(dense)):
+        origin, first, second = dense[j, anchor], 0.0, 0.0
+        for i in range(len(weights)):
+            deviation = dense[j, i] - origin
+            first += weights[i] * deviation
+            second += weights[i] * deviation * deviation
+        mean[j], sd[j] = origin + first, math.sqrt(abs(second - first * first))
+
+
+@compiled
+def _sparse_moments(
+    data: Floats, indices: Ints, indptr: Ints, weights: Floats, mean: Floats, sd: Floats
+) -> None:
+    n_rows = np.count_nonzero(weights)
+    for j in range(len(mean)):
+        origin, stored = 0.0, 0
+        for at in range(indptr[j], indptr[j + 1]):
+            if weights[indices[at]] > 0.0:
+                origin, stored = data[at], stored + 1
+        origin = origin if stored == n_rows else 0.0
+        first = second = 0.0
+        for at in range(indptr[j], indptr[j + 1]):
+            first += weights[indices[at]] * (data[at] - origin)
+            second += weights[indices[at]] * (data[at] - origin) ** 2
+        mean[j], sd[j] = origin + first, math.sqrt(abs(second - first * first))
+
+
+@compiled
+def _rescale(
+    dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray[np.int16], step: Floats
+) -> None:
+    """Standardise in place, and make the coarse copy."""
+    bits = dense.view(np.int64)
+    for j in range(len(dense)):
+        by, times = shift[j], gain[j]
+        for i in range(n):
+            dense[j, i] = (dense[j, i] - by) * times
+        top = 0  # floats of one sign order as their bits do, and the maximum of integers vectorises
+        for i in range(n):
+            top = max(top, bits[j, i] & 0x7FFFFFFFFFFFFFFF)
+        step[j] = np.int64(top).view(np.float64) / COARSE_RANGE
+        times = 1.0 / step[j] if step[j] > 0.0 else 0.0
+        for i in range(dense.shape[1]):
+            coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
+
+
+def _aligned(shape: tuple[int, int], dtype: type) -> Any:
+    """Zeros that start on a cache line."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _moments(X: Columns, fit_intercept: bool) -> tuple[Floats, Floats]:
+    """What to subtract from each stored column and what to multiply it by, under the weights of X."""
+    mean, sd = np.empty((2, len(X.step)))
+    if len(X.dense):
+        _dense_moments(X.dense, X.weights, int(X.weights.argmax()), mean, sd)
+    else:
+        _sparse_moments(X.data, X.indices, X.indptr, X.weights, mean, sd)
+    if not np.isfinite(sd).all():
+        column = np.flatnonzero(~np.isfinite(sd))[0]
+        raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
+    if not fit_intercept:  # a constant column is then the user's own intercept
+        mean, sd = np.zeros_like(mean), np.where(sd > 0, sd, np.abs(mean))
+    return mean, np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 0)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Stored column j is (the user's column j - shift[j]) * gain[j], and `y` is the user's less `y_shift`."""
+
+    stored: Columns
+    shift: Floats
+    gain: Floats
+    y: Floats
+    y_shift: float
+    y_spread: float
+    rows: Ints  # the user's rows that have weight
+    fit_intercept: bool
+
+    @classmethod
+    def build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
+        rows = np.arange(len(y)) if weights is None else np.flatnonzero(weights)
+        n, p = len(rows), X.shape[1]
+        padded_y, padded_weights = np.zeros((2, -(-n // _PAD_ROWS) * _PAD_ROWS))
+        padded_weights[:n] = 1.0 if weights is None else weights[rows] / weights.max()
+        padded_weights /= padded_weights.sum()
+        store = _store_sparse if sparse.issparse(X) else _store_dense
+        stored, shift, gain = store(X, rows, _blank(p, padded_weights), fit_intercept)
+        y = y[rows]
+        y_shift = weighted_quantile(y, padded_weights[:n], 0.5) if fit_intercept else 0.0
+        padded_y[:n] = y - y_shift
+        # A constant y has no spread. Any tiny one gives the right answer.
+        y_spread = robust_spread(padded_y[:n], padded_weights[:n]) or 1e-12 * (abs(y_shift) or 1.0)
+        return cls(stored, shift, gain, padded_y, y_shift, y_spread, rows, fit_intercept)
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.gain) - 1
+
+    @property
+    def effective_rows(self) -> float:
+        """Kish's sample size, which does not depend on the weights' units."""
+        return float(1 / np.square(self.stored.weights).sum())
+
+    @cached_property
+    def all_columns(self) -> Columns:
+        return self.columns(np.ones(len(self.y)))
+
+    def columns(self, times_used: Floats) -> Columns:
+        """The columns as a fold sees them: standardised on the rows that it uses."""
+        weights = self.stored.weights * times_used
+        X = self.stored._replace(weights=weights / weights.sum())
+        center, inverse_sd = _moments(X, self.fit_intercept)
+        center[-1], inverse_sd[-1] = -1.0, float(self.fit_intercept)  # turns stored zeros into ones
+        return X._replace(center=center, inverse_sd=inverse_sd)
+
+    def to_user(self, X: Columns, coef: Floats) -> tuple[Floats, float]:
+        """Coefficients of X as slopes and an intercept in the user's units."""
+        of_stored = coef * X.inverse_sd
+        slopes = of_stored * self.gain
+        return slopes[:-1], float(self.y_shift - (of_stored * X.center + slopes * self.shift).sum())
+
+    def from_user(self, X: Columns, slopes: Floats, intercept: float) -> Floats:
+        per_unit = X.inverse_sd * self.gain
+        coef = np.divide(np.append(slopes, 0.0), per_unit, out=np.zeros_like(per_unit), where=per_unit > 0)
+        coef[-1] = intercept - self.to_user(X, coef)[1]
+        return coef
+
+
+def _blank(p: int, weights: Floats) -> Columns:
+    nothing, no_index = np.empty(0), np.empty(0, np.int64)
+    dense, coarse = np.empty((0, 0)), np.empty((0, 0), np.int16)
+    return Columns(dense, coarse, np.ones(p + 1), nothing, no_index, no_index, nothing, nothing, weights)
+
+
+def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+    n, shape = len(rows), (len(blank.step), len(blank.weights))
+    stored = blank._replace(dense=_aligned(shape, np.float64), coarse=_aligned(shape, np.int16))
+    for start in range(0, n, 256):  # in blocks, which keeps the transposition in cache
+        block = slice(start, min(start + 256, n))
+        stored.dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T
+    shift, gain = _moments(stored, fit_intercept)
+    _rescale(stored.dense, n, shift, gain, stored.coarse, stored.step)
+    return stored, shift, gain
+
+
+def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+    X = sparse.csc_array(X if len(rows) == X.shape[0] else X.tocsr()[rows], dtype=np.float64, copy=True)
+    X.sum_duplicates()
+    indptr = np.append(X.indptr, X.nnz).astype(np.int64)
+    stored = blank._replace(data=X.data, indices=X.indices.astype(np.int64), indptr=indptr)
+    mean, gain = _moments(stored, fit_intercept)
+    counts = np.diff(indptr)
+    shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
+    X.data -= np.repeat(shift, counts)
+    X.data *= np.repeat(gain, counts)
+    return stored, shift, gain

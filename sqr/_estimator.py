@@ -1,0 +1,115 @@
+"""The estimator at one level."""
+
+import warnings
+from typing import Any, Self
+
+from sklearn.utils import check_random_state
+
+from ._base import QuantileModel
+from ._compile import Floats
+from ._input import checked_data
+from ._pivotal import pivotal_level
+from ._reweighting import fit_level
+
+
+class SmoothedQuantileRegressor(QuantileModel):
+    """Sparse quantile regression with a convolution-smoothed loss and a reweighted l1 penalty.
+
+    Parameters
+    ----------
+    quantile : float or list of float
+        Strictly between 0 and 1. With a list, each fitted attribute has an entry for each.
+    alpha : float or "auto"
+        The penalty's level, as in scikit-learn's `QuantileRegressor`. "auto" is the pivotal rule.
+    penalty : {"scad", "l1", "mcp", "capped_l1", "adaptive"}
+    concavity : float or None
+        The penalty's a, or gamma for "adaptive". None is 3.7 for SCAD, 3 for MCP and capped l1, else 1.
+    n_stages : int or None
+        Stage 1 is the Lasso. None goes on until the weights stop moving.
+    kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov"}
+    bandwidth : float or "auto"
+        In the units of y. "auto" is `scale` times the paper's rule; 0 is exact quantile regression.
+    scale : float or "auto"
+        The noise's spread: the unit of the bandwidth rule and of the penalty's knots. 1 is the paper's.
+    penalty_factor : array or None
+        A multiplier of `alpha` for each column; 0 leaves it unpenalised.
+    fit_intercept, standardize : bool
+        The intercept is never penalised. Results are in the user's units either way.
+    solver : {"auto", "cd", "admm"}
+        "cd" is the paper's Algorithm 2 (uniform kernel), "admm" its Algorithm 3 (Gaussian kernel).
+    tol : float
+        The bound on the KKT residual.
+    max_iter : int or None
+        For each stage. None is 10,000 Newton steps, or 100,000 steps of another solver.
+    warm_start : bool
+        Start from the last fit.
+    random_state : int, RandomState or None
+        Seeds the pivotal rule and `summary`.
+
+    Attributes
+    ----------
+    coef_, intercept_, stage_coefs_, alpha_, bandwidth_, scale_, kkt_residual_, n_iter_
+    """
+
+    def __init__(
+        self,
+        quantile: Any = 0.5,
+        *,
+        alpha: float | str = "auto",
+        penalty: str = "scad",
+        concavity: float | None = None,
+        n_stages: int | None = 3,
+        kernel: str = "gaussian",
+        bandwidth: float | str = "auto",
+        scale: float | str = "auto",
+        penalty_factor: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.alpha = alpha
+        self.penalty = penalty
+        self.concavity = concavity
+        self.n_stages = n_stages
+        self.kernel = kernel
+        self.bandwidth = bandwidth
+        self.scale = scale
+        self.penalty_factor = penalty_factor
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        self._validate_params()
+        data = checked_data(self, X, y, sample_weight)
+        self._fit(*data)
+        self._keep_selected(*data)
+        return self
+
+    def _fit(self, X: Any, y: Floats, weights: Floats | None) -> None:
+        design, problem_at = self._pose(X, y, weights)
+        if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(design.rows):
+            message = (
+                "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
+            )
+            warnings.warn(message, stacklevel=3)
+        fits = []
+        for index, quantile in enumerate(self._quantiles()):
+            problem = problem_at(quantile, self.bandwidth)
+            is_auto = self.alpha == "auto"
+            alpha = (
+                pivotal_level(problem, check_random_state(self.random_state))
+                if is_auto
+                else float(self.alpha)
+            )
+            fits.append((problem, alpha, fit_level(problem, alpha, self._start(index))))
+        self._record(fits)

@@ -1,0 +1,51 @@
+"""Any of scikit-learn's ways to split, turned into row weights on the one shared matrix."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold, check_cv
+
+from ._compile import Floats, Ints
+from ._design import Design
+from ._solvers.columns import Columns
+
+
+class Fold(NamedTuple):
+    X: Columns  # standardised on the fold's training rows; the others have no weight
+    held_out: Ints
+
+
+def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> list[Fold]:
+    kept = design.rows
+    if groups is not None and len(groups) != len(y):
+        raise ValueError(f"groups has {len(groups)} entries, but X has {len(y)} rows.")
+    if cv is None or isinstance(cv, numbers.Integral):
+        count = 5 if cv is None else int(cv)
+        if len(kept) < count:
+            raise ValueError(
+                f"cv={count} needs at least {count} rows with weight, but n_samples={len(kept)}. "
+                "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
+            )
+        if groups is None:  # shuffled, since files are often sorted
+            local = KFold(count, shuffle=True, random_state=random_state).split(kept)
+        else:
+            local = GroupKFold(count).split(kept, groups=np.asarray(groups)[kept])
+        splits = ((kept[train], kept[test]) for train, test in local)
+    else:
+        splits = check_cv(cv).split(X, y, groups)
+
+    folds, everything = [], np.arange(len(y))
+    for number, (train, test) in enumerate(splits, 1):
+        times_used = np.zeros(len(design.y))
+        times_used[: len(kept)] = np.bincount(everything[train], minlength=len(y))[kept]
+        if not times_used.any():
+            raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
+        held_out = np.flatnonzero(np.bincount(everything[test], minlength=len(y))[kept])
+        if len(held_out):
+            folds.append(Fold(design.columns(times_used), held_out))
+    if not folds:
+        raise ValueError(
+            "cv holds out no row with weight. If it is a generator, it may be used up: pass a list."
+        )
+    return folds

@@ -1,0 +1,49 @@
+"""The solutions along a grid of levels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._compile import Floats
+from ._estimator import SmoothedQuantileRegressor
+from ._grid import make_grid
+from ._input import checked_data, column_names
+from ._parameters import check_parameters, is_list
+from ._reweighting import Convergence, Reweighting
+
+
+@dataclass(frozen=True)
+class QuantilePath:
+    """A row of `coefs`, an intercept and a KKT residual for each of the falling `alphas`."""
+
+    alphas: Floats
+    coefs: Floats
+    intercepts: Floats
+    kkt_residuals: Floats
+    feature_names: list[str]
+
+
+def quantile_path(
+    X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None, **parameters: Any
+) -> QuantilePath:
+    """Fit at each level, warm-started from the one before.
+
+    `alphas` is a count or a list. The other parameters are those of `SmoothedQuantileRegressor`.
+    """
+    model = SmoothedQuantileRegressor(**parameters)
+    check_parameters({**model.get_params(), "alphas": alphas})
+    if "alpha" in parameters or is_list(model.quantile):
+        raise ValueError("quantile_path takes one quantile, and alphas in place of alpha.")
+    design, problem_at = model._pose(*checked_data(model, X, y, sample_weight))
+    problem = problem_at(float(model.quantile), model.bandwidth)
+    grid = make_grid(problem, alphas)
+    levels = grid.levels[: grid.count].copy()
+    run = Reweighting(problem, design.all_columns, design.y)
+    coefs, intercepts, reports = np.empty((len(levels), design.n_columns)), np.empty(len(levels)), []
+    for index, alpha in enumerate(levels.tolist()):
+        run.convergence = Convergence()
+        coefs[index], intercepts[index] = design.to_user(run.X, run.fit(alpha)[-1])
+        reports.append(run.convergence)
+    Convergence.worst(reports).warn(problem.tol, " on the path")
+    return QuantilePath(levels, coefs, intercepts, np.array([r.kkt for r in reports]), column_names(model))

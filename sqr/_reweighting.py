@@ -1,0 +1,147 @@
+"""The paper's Algorithm 1: a sequence of weighted l1 problems, each weighted by the one before."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ._compile import Floats
+from ._design import Design
+from ._kernels import Loss
+from ._penalties import ADAPTIVE, Family, reweight
+from ._solvers.admm import ADMM
+from ._solvers.base import Solver
+from ._solvers.columns import Columns, correlate
+from ._solvers.coordinate_descent import CoordinateDescent
+from ._solvers.newton import Newton
+from ._solvers.simplex import Simplex
+
+SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
+_MOST_STAGES = 1000
+_WARM_STAGES = 3  # later stages differ so little that they share a solver
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything that defines a fit, except its level and which rows it sees."""
+
+    design: Design
+    loss: Loss
+    scale: float
+    family: Family
+    concavity: float
+    n_stages: int | None
+    penalty_factor: Floats
+    standardize: bool = True
+    solver: str = "auto"
+    tol: float = 1e-6
+    max_iter: int | None = None
+
+    def penalty_units(self, X: Columns) -> Floats:
+        """What turns a coefficient of X into the quantity that is penalised."""
+        return np.ones(len(X.center)) if self.standardize else X.inverse_sd * self.design.gain
+
+    def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
+        kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
+        return kind(X, y, self.design.y_spread, self.loss, start)
+
+
+@dataclass
+class Convergence:
+    """The worst KKT residual, and the work, of any number of solves."""
+
+    kkt: float = 0.0
+    iterations: int = 0
+    weights_moved: float = 0.0  # in the last stage, when stages were to go on until they stopped
+
+    @classmethod
+    def worst(cls, reports: list["Convergence"]) -> "Convergence":
+        return cls(max(r.kkt for r in reports), weights_moved=max(r.weights_moved for r in reports))
+
+    def warn(self, tol: float, where: str = "") -> None:
+        if self.kkt > tol:
+            message = f"The solver stopped{where} at a KKT residual of {self.kkt:.2e}, above tol={tol:g}."
+            warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=4)
+        if self.weights_moved > tol:
+            message = (
+                f"The weights still moved by {self.weights_moved:.2e}{where} after {_MOST_STAGES} stages."
+            )
+            warnings.warn(f"{message} Give n_stages a number.", ConvergenceWarning, stacklevel=4)
+
+
+@dataclass
+class Reweighting:
+    """Fits one set of rows at level after level. Each stage starts from its own last solution."""
+
+    problem: Problem
+    X: Columns
+    y: Floats
+    start: Floats | None = None
+    convergence: Convergence = field(default_factory=Convergence)
+
+    def __post_init__(self) -> None:
+        units = self.problem.penalty_units(self.X)
+        self._factor = np.append(self.problem.penalty_factor, 0.0) * units
+        self._to_size = units / self.problem.scale
+        start = np.zeros(len(units)) if self.start is None else self.start
+        self._solvers = [self.problem.new_solver(self.X, self.y, start)]
+        self.last = self._solvers[0]  # the solver that holds the last stage's solution
+
+    def fit(self, alpha: float) -> list[Floats]:
+        """Each stage's coefficients, up to the one after which nothing would change."""
+        problem, weights = self.problem, alpha * self._factor
+        limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
+        settled = problem.tol if problem.n_stages is None else 0.0
+        stages = [self._solve(self._solvers[0], weights)]
+        while len(stages) < limit:
+            code = problem.family.code
+            moved = reweight(code, problem.concavity, alpha, self._factor, self._to_size, stages[-1], weights)
+            if moved <= settled:
+                break
+            position = min(len(stages), _WARM_STAGES - 1)
+            if position == len(self._solvers) or code == ADAPTIVE:  # its barred columns must start at zero
+                self._solvers[position:] = [self.last.fork()]
+            stages.append(self._solve(self._solvers[position], weights))
+            if len(stages) == _MOST_STAGES and problem.n_stages is None:
+                self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
+        return stages
+
+    def entry_levels(self) -> Floats:
+        """For each penalised column, the level at which it would enter the model that has none of them."""
+        penalised = np.flatnonzero(self._factor)
+        self._solve(self._solvers[0], np.where(self._factor > 0, np.inf, 0.0))
+        score = np.empty(len(self._factor))
+        correlate(self.X, penalised, self.last.slopes(), score)
+        visible = penalised[np.abs(score[penalised]) > self.problem.tol]
+        return np.abs(score[visible]) / self._factor[visible]
+
+    def _solve(self, solver: Solver, weights: Floats) -> Floats:
+        kkt, iterations = solver.solve(
+            weights, self.problem.tol, self.problem.max_iter or solver.default_max_iter
+        )
+        self.convergence.kkt = max(self.convergence.kkt, kkt)
+        self.convergence.iterations += iterations
+        self.last = solver
+        return solver.coef.copy()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit to all the rows, in the user's units, with a row for each stage."""
+
+    coefs: Floats
+    intercepts: Floats
+    convergence: Convergence
+
+
+def fit_level(problem: Problem, alpha: float, start: tuple[Floats, float] | None = None) -> Solution:
+    """Fit all the rows at one level, from the given slopes and intercept or from zero."""
+    design, X = problem.design, problem.design.all_columns
+    run = Reweighting(problem, X, design.y, None if start is None else design.from_user(X, *start))
+    stages = run.fit(alpha)
+    if problem.n_stages is not None:
+        stages += stages[-1:] * (int(min(problem.n_stages, problem.family.most_stages)) - len(stages))
+    coefs, intercepts = zip(*(design.to_user(X, coef) for coef in stages), strict=True)
+    run.convergence.warn(problem.tol)
+    return Solution(np.array(coefs), np.array(intercepts), run.convergence)

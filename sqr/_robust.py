@@ -1,0 +1,23 @@
+"""Weighted quantiles and a robust spread."""
+
+import numpy as np
+
+from ._compile import Floats
+
+MAD_TO_SD = 1.482602218505602
+
+
+def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
+    """The smallest value with at least `level` of the weight at or below it."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(cumulative, (level - 1e-10) * cumulative[-1])]])
+
+
+def robust_spread(deviations: Floats, weights: Floats) -> float:
+    """The median size of the deviations that are not zero, as a normal standard deviation; else 0."""
+    sizes = np.abs(deviations)
+    differs = sizes > 0
+    if not differs.any():
+        return 0.0
+    return MAD_TO_SD * weighted_quantile(sizes[differs], weights[differs], 0.5)

@@ -1,0 +1,1 @@
+"""One file for each algorithm. Each solves one weighted l1 problem from a warm start."""

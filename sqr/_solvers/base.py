@@ -1,0 +1,58 @@
+"""What every solver offers."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from .._compile import Floats
+from .._kernels import Loss
+from .columns import Columns, combine
+from .optimality import WorkingSet
+
+
+def enlarged(square: Floats, needed: int) -> Floats:
+    """A copy with room to grow. Its side is no power of two, since those alias in the processor's cache."""
+    side = (needed * 3 // 2) // 16 * 16 + 24
+    result = np.empty((side, side))
+    result[: len(square), : len(square)] = square
+    return result
+
+
+class Solver(ABC):
+    """Minimises mean(loss(y - X coef)) + sum(penalty * |coef|), each time from where it last stopped.
+
+    `spread` is the typical size of y. `residual` covers rows of zero weight too: that is how a fold predicts.
+    """
+
+    default_max_iter: int
+    coef: Floats
+    residual: Floats
+
+    def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats) -> None:
+        self.X, self.y, self.spread, self.loss = X, y, spread, loss
+        self.coef = np.where(X.inverse_sd > 0, start, 0.0)
+        self.residual = self._residual_of(self.coef, y)
+        self._working = WorkingSet(len(start))
+        self._prepare()
+
+    def _prepare(self) -> None:  # noqa: B027
+        """Set up what the algorithm keeps from one call to the next."""
+
+    @abstractmethod
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+        """Update `coef` and `residual`. Returns the KKT residual and the number of iterations."""
+
+    @abstractmethod
+    def slopes(self) -> Floats:
+        """Each row's weight times the loss's (sub)gradient at the solution."""
+
+    def fork(self) -> Self:
+        """A copy that goes its own way and shares the data."""
+        return copy.deepcopy(self, {id(shared): shared for shared in (self.X, self.y, self.loss)})
+
+    def _residual_of(self, coef: Floats, y: Floats) -> Floats:
+        fitted = np.empty(len(y))
+        combine(self.X, np.flatnonzero(coef), coef, fitted)
+        return np.subtract(y, fitted, out=fitted)

@@ -1,0 +1,66 @@
+"""The paper's Algorithm 2: coordinate descent for the uniform kernel."""
+
+import math
+
+import numpy as np
+
+from .._compile import Floats, Ints, compiled
+from .._kernels import Loss
+from .columns import Columns, combine, correlate
+from .line_search import Rows, advance
+from .optimality import violation
+from .smooth import SmoothSolver
+
+
+@compiled
+def _cycle(
+    X: Columns,
+    loss: Loss,
+    coef: Floats,
+    score: Floats,
+    rows: Rows,
+    working: Ints,
+    penalty: Floats,
+    target: float,
+    max_iter: int,
+) -> int:
+    slope, curvature = rows.slope, rows.curvature
+    column, ones, cycles = np.empty(len(slope)), np.ones(len(coef)), 0
+    while cycles < max_iter:
+        cycles += 1
+        for a, j in enumerate(working):
+            combine(X, working[a : a + 1], ones, column)
+            pull = bend = 0.0
+            for i in range(len(column)):
+                pull += slope[i] * column[i]
+                bend += curvature[i] * column[i] ** 2  # only rows within the band, C2, have any
+            if violation(coef[j], pull, penalty[j]) <= 0.1 * target:
+                continue
+            if bend == 0.0:  # the paper would divide by zero: use the most that it can be
+                bend = 0.5 / loss.bandwidth
+            free = coef[j] + pull / bend
+            move = math.copysign(max(abs(free) - penalty[j] / bend, 0.0), free) - coef[j]
+            # The paper's update assumes that no row leaves the band. The search keeps the objective falling.
+            shrinks = coef[j] * move < 0.0
+            limit = -coef[j] / move if shrinks and penalty[j] > 0.0 else np.inf
+            for i in range(len(column)):
+                column[i] *= move
+            step = advance(loss, X.weights, rows, column, penalty[j] * abs(move) * (1 - 2 * shrinks), limit)
+            coef[j] = 0.0 if step == limit else coef[j] + step * move
+        correlate(X, working, slope, score)
+        kkt = 0.0
+        for j in working:
+            kkt = max(kkt, violation(coef[j], score[j], penalty[j]))
+        if kkt <= target:
+            break
+    return cycles
+
+
+class CoordinateDescent(SmoothSolver):
+    default_max_iter = 100_000
+
+    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+        working = self._working
+        return _cycle(
+            self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, max_iter
+        )

@@ -1,0 +1,317 @@
+"""Exact quantile regression: a primal simplex on the small square basis, with long steps.
+
+A vertex has k member columns and k pinned rows of zero residual. A pivot releases a row or admits a column,
+and passes kinks for as long as the objective falls. Penalties are only costs, so any vertex is a warm start.
+Ties would make pivots stall, so the walk is on a minutely perturbed y; the answer is computed from the true y.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import Floats, Ints, compiled, inner
+from .base import Solver, enlarged
+from .columns import Columns, combine, correlate, gather
+
+_PERTURBATION = 1e-9  # of the spread of y
+_PIVOTS_PER_SURVEY = 30
+_PIVOTS_PER_INVERSION = 1000
+
+
+class _Vertex(NamedTuple):
+    coef: Floats
+    residual: Floats
+    slope: Floats  # on pinned rows, the dual variables
+    side: Floats  # of the fit that each row is on; 0 when pinned
+    sign: Floats  # of each coefficient
+    loose: Floats  # 1 for a coefficient of the starting point that is neither zero nor yet a member
+    members: Ints
+    pinned: Ints
+    edges: (
+        Floats  # row r is the move that raises the fit at pinned row r by 1: the basis's inverse, transposed
+    )
+
+
+@inner
+def _update_duals(
+    X: Columns, v: _Vertex, size: int, tau: float, penalty: Floats, score: Floats, compact: Floats, tol: float
+) -> tuple[int, float]:
+    """Make the members' scores equal their penalties. Returns the steepest row to release, and how steep."""
+    members, edges, slope = v.members, v.edges, v.slope
+    correlate(X, members[:size], slope, score)
+    for a in range(size):
+        compact[a] = penalty[members[a]] * v.sign[members[a]] - score[members[a]]
+    best, steepest = -1, 0.0
+    for r in range(size):
+        shift = length = 0.0
+        for a in range(size):
+            shift += edges[r, a] * compact[a]
+            length += edges[r, a] * edges[r, a]
+        i = v.pinned[r]
+        slope[i] += shift
+        excess = max(slope[i] - tau * X.weights[i], (tau - 1.0) * X.weights[i] - slope[i])
+        if excess > tol and excess * excess > steepest * length:
+            best, steepest = r, excess * excess / length
+    return best, steepest
+
+
+@inner
+def _border(X: Columns, v: _Vertex, size: int, j: int, block: Floats, ones: Floats) -> float:
+    """Write column j into the basis's spare place, held at its value. Returns its edge's squared length."""
+    edges = v.edges
+    v.members[size] = j
+    gather(X, v.members[size : size + 1], v.pinned[:size], ones, block)
+    for a in range(size):
+        edges[size, a] = edges[a, size] = 0.0
+    for r in range(size):
+        entry = block[0, r]
+        for a in range(size):
+            edges[size, a] -= entry * edges[r, a]
+    length = edges[size, size] = 1.0
+    for a in range(size):
+        length += edges[size, a] ** 2
+    return length
+
+
+@inner
+def _blocking_kink(kinks: Floats, owners: Ints, count: int, descent: float) -> int:
+    """Quickselect the kink at which the slope, starting from -descent, stops being negative.
+
+    Each kink is a step and a gain in slope. Those that are passed end up before it.
+    """
+    low, high = 0, count - 1
+    while low < high:
+        cut, middle, gained = kinks[(low + high) >> 1, 0], low, 0.0
+        left, right = low, high
+        while middle <= right:  # three-way partition
+            step = kinks[middle, 0]
+            other = left if step < cut else right if step > cut else middle
+            if step < cut:
+                gained += kinks[middle, 1]
+            kinks[middle, 0], kinks[other, 0] = kinks[other, 0], step
+            kinks[middle, 1], kinks[other, 1] = kinks[other, 1], kinks[middle, 1]
+            owners[middle], owners[other] = owners[other], owners[middle]
+            left, right, middle = left + (step < cut), right - (step > cut), middle + (not step > cut)
+        if gained >= descent and left > low:
+            high = left - 1
+            continue
+        descent -= gained
+        for at in range(left, right + 1):
+            descent -= kinks[at, 1]
+            if descent <= 0.0 or at == high:
+                return at
+        low = right + 1
+    return low
+
+
+@inner
+def _exchange(edges: Floats, size: int, released: int, constraint: Floats) -> None:
+    """Put a new constraint, given by its entries in the members, in place of the released one."""
+    pivot = 0.0
+    for a in range(size):
+        pivot += edges[released, a] * constraint[a]
+    for a in range(size):
+        edges[released, a] /= pivot
+        edges[size, a] = edges[released, a]
+    spare = edges[size]
+    for r in range(size):
+        if r != released:
+            row, product = edges[r], 0.0
+            for a in range(size):
+                product += row[a] * constraint[a]
+            for a in range(size):
+                row[a] -= product * spare[a]
+
+
+@compiled
+def _pivot(
+    X: Columns,
+    v: _Vertex,
+    size: int,
+    tau: float,
+    working: Ints,
+    penalty: Floats,
+    score: Floats,
+    tol: float,
+    most: int,
+) -> tuple[int, int]:
+    """Pivot until the working set is optimal, `most` times at most. Returns the basis's size and the count."""
+    coef, residual, slope, side, sign, loose, members, pinned, edges = v
+    weights, n, room = X.weights, len(residual), len(working) + 1
+    move, change, compact, ones = np.empty(len(coef)), np.empty(n), np.empty(room), np.ones(room)
+    kinks, owners, outside = np.empty((n + room, 2)), np.empty(n + room, np.int64), np.empty(room, np.int64)
+    pivots = 0
+    while True:
+        released, steepest = _update_duals(X, v, size, tau, penalty, score, compact, tol)
+        count = 0
+        for j in working:
+            outside[count] = j
+            count += sign[j] == 0.0 or loose[j] > 0.0
+        correlate(X, outside[:count], slope, score)
+        entering, excess = np.int64(-1), tol
+        for j in outside[:count]:
+            if loose[j] > 0.0:
+                entering, excess = j, np.inf
+            elif abs(score[j]) - penalty[j] > excess:
+                entering, excess = j, abs(score[j]) - penalty[j]
+        if pivots == most or (released < 0 and entering < 0):
+            correlate(X, members[:size], slope, score)
+            return size, pivots
+        pivots += 1
+
+        if entering >= 0 and excess**2 > steepest * _border(
+            X, v, size, entering, compact.reshape(1, room), ones
+        ):
+            if loose[entering] == 0.0:
+                sign[entering] = 1.0 if score[entering] > 0.0 else -1.0
+            pull = score[entering] - penalty[entering] * sign[entering]
+            direction = -sign[entering] if abs(pull) <= tol else 1.0 if pull > 0.0 else -1.0
+            descent, released, size, loose[entering] = pull * direction, size, size + 1, 0.0
+        else:
+            entering, i = -1, pinned[released]
+            side[i] = 1.0 if slope[i] > 0.0 else -1.0
+            bound = weights[i] * (tau - (side[i] < 0.0))
+            direction, descent, slope[i] = -side[i], abs(slope[i] - bound), bound
+
+        count, negligible = 0, 0.0
+        for a in range(size):
+            move[members[a]] = direction * edges[released, a]
+            negligible += 1e-11 * abs(edges[released, a])
+        combine(X, members[:size], move, change)
+        for i in range(n):
+            owners[count] = i
+            count += (side[i] * change[i] > negligible) & (weights[i] > 0.0)
+        for at in range(count):
+            i = owners[at]
+            kinks[at, 0], kinks[at, 1] = max(residual[i] / change[i], 0.0), weights[i] * abs(change[i])
+        for a in range(size):
+            j = members[a]
+            if move[j] * sign[j] < -negligible and (penalty[j] > 0.0 or j == entering):
+                kinks[count, 0], kinks[count, 1] = (
+                    max(-coef[j] / move[j], 0.0),
+                    2.0 * penalty[j] * abs(move[j]),
+                )
+                owners[count] = n + a
+                count += 1
+        if count == 0:  # only rounding can make an edge look endless
+            return -1, pivots
+
+        blocking = _blocking_kink(kinks, owners, count, descent)
+        step = kinks[blocking, 0]
+        for i in range(n):
+            residual[i] -= step * change[i]
+        for j in members[:size]:
+            coef[j] += step * move[j]
+            if penalty[j] == 0.0 and j != entering:  # it passes zero freely, but may be penalised later
+                sign[j] = 1.0 if coef[j] > 0.0 else -1.0
+        for owner in owners[:blocking]:
+            if owner < n:
+                side[owner] = -side[owner]
+                slope[owner] += side[owner] * weights[owner]
+            else:
+                sign[members[owner - n]] *= -1.0
+
+        owner = owners[blocking]
+        if owner < n:
+            pinned[released], side[owner], residual[owner] = owner, 0.0, 0.0
+            gather(X, members[:size], pinned[released : released + 1], ones, compact.reshape(room, 1))
+        else:
+            for a in range(size):
+                compact[a] = a == owner - n
+        _exchange(edges, size, released, compact)
+        if owner >= n:
+            size, leaving = size - 1, owner - n
+            coef[members[leaving]] = sign[members[leaving]] = 0.0
+            members[leaving], pinned[released] = members[size], pinned[size]
+            for a in range(size + 1):
+                edges[released, a] = edges[size, a]
+            for r in range(size):
+                edges[r, leaving] = edges[r, size]
+
+
+class Simplex(Solver):
+    default_max_iter = 100_000
+
+    def _prepare(self) -> None:
+        jitter = np.random.default_rng(0).uniform(-1, 1, len(self.y))
+        self._perturbed = self.y + jitter * _PERTURBATION * (self.spread + 1e-3 * np.abs(self.y))
+        self._restart(self.coef.copy())
+
+    def _restart(self, coef: Floats) -> None:
+        """Begin with an empty basis; the first pivots take the point to a vertex."""
+        residual = self._residual_of(coef, self._perturbed)
+        side = np.where(residual < 0, -1.0, 1.0)
+        slope = self.X.weights * (self.loss.quantile - (side < 0))
+        members, pinned = np.zeros((2, min(len(coef), len(side)) + 2), np.int64)
+        loose = (coef != 0).astype(float)
+        self._vertex = _Vertex(
+            coef, residual, slope, side, np.sign(coef), loose, members, pinned, np.empty((0, 0))
+        )
+        self._size = self._pivots_since_inversion = 0
+        self._working.forget()
+
+    def slopes(self) -> Floats:
+        return self._vertex.slope
+
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+        tol, working, done = min(tol, 1e-10), self._working, 0
+        while True:
+            if not len(working.columns):  # a negative tolerance always lists the columns
+                working.survey(self.X, self._vertex.slope, self._vertex.sign, penalty, -1.0)
+            most = min(_PIVOTS_PER_SURVEY, max_iter - done)
+            if self._size + most + 2 > len(self._vertex.edges):
+                self._vertex = self._vertex._replace(
+                    edges=enlarged(self._vertex.edges, self._size + most + 2)
+                )
+            vertex = self._vertex
+            self._size, pivots = _pivot(
+                self.X,
+                vertex,
+                self._size,
+                self.loss.quantile,
+                working.columns,
+                penalty,
+                working.score,
+                tol,
+                most,
+            )
+            done += max(pivots, done > 0)
+            self._pivots_since_inversion += pivots
+            if self._size < 0:
+                self._restart(vertex.coef)
+                continue
+            working.moved()
+            kkt = working.survey(self.X, vertex.slope, vertex.sign, penalty, tol)
+            if (kkt <= tol and pivots < most) or done >= max_iter:
+                return max(kkt, self._finish(penalty)), done
+            done = max(done, 1)
+            if self._pivots_since_inversion >= _PIVOTS_PER_INVERSION:
+                self._invert()
+
+    def _invert(self) -> None:
+        """Clear the rounding error that the updates have gathered."""
+        vertex, size = self._vertex, self._size
+        basis = np.empty((size, size))
+        gather(self.X, vertex.members[:size], vertex.pinned[:size], np.ones(size), basis)
+        try:
+            vertex.edges[:size, :size] = np.linalg.inv(basis)
+        except np.linalg.LinAlgError:
+            self._restart(vertex.coef)
+        self._pivots_since_inversion = 0
+
+    def _finish(self, penalty: Floats) -> float:
+        """Move to the basis's vertex for the true y. Returns how far the rows' slopes are from valid there."""
+        vertex, size, weights = self._vertex, self._size, self.X.weights
+        members, pinned = vertex.members[:size], vertex.pinned[:size]
+        coef = vertex.coef.copy()
+        coef[members] += self._residual_of(coef, self.y)[pinned] @ vertex.edges[:size, :size]
+        tied = (np.abs(coef[members]) < 1e-12 * self.spread) | (
+            (coef[members] * vertex.sign[members] < 0) & (penalty[members] > 0)
+        )
+        coef[members[tied]] = 0.0
+        self.coef, self.residual = coef, self._residual_of(coef, self.y)
+        wrong_side = self.residual * vertex.side < -1e3 * _PERTURBATION * self.spread
+        outside = (
+            np.abs(vertex.slope[pinned] - (self.loss.quantile - 0.5) * weights[pinned]) - weights[pinned] / 2
+        )
+        return float(max(weights @ wrong_side, outside.max(initial=0.0)))

@@ -1,0 +1,43 @@
+"""The outer loop of the solvers of a smoothed loss: survey all columns, improve on a few, and again."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._compile import Floats
+from .._kernels import derivatives
+from .base import Solver
+from .line_search import Rows
+
+
+class SmoothSolver(Solver):
+    @abstractmethod
+    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+        """Bring the working set's KKT residual from `kkt` to `target`, keeping `rows` and its scores exact.
+
+        Returns the number of iterations, at least 1.
+        """
+
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+        rows, working, done = self._rows(), self._working, 0
+        while True:
+            kkt = working.survey(self.X, rows.slope, self.coef, penalty, tol)
+            if kkt <= tol or done >= max_iter or kkt == np.inf:
+                return kkt, done
+            done += self._improve(rows, penalty, kkt, max(tol, 0.3 * working.left_out), max_iter - done)
+            working.moved()
+
+    def slopes(self) -> Floats:
+        return self._rows().slope
+
+    def retarget(self, y: Floats) -> None:
+        """Go on with another response."""
+        self.residual += y - self.y
+        self.y = y
+        self._working.forget()
+
+    def _rows(self) -> Rows:
+        # Not kept between calls: on tall data, a pair for each fold and stage would rival X in size.
+        rows = Rows(self.residual, np.empty(len(self.y)), np.empty(len(self.y)))
+        derivatives(self.loss, rows.residual, self.X.weights, rows.slope, rows.curvature)
+        return rows
