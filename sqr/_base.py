@@ -17,6 +17,7 @@ from ._kernels import KERNELS, Loss, paper_bandwidth
 from ._parameters import check_parameters, is_list
 from ._penalties import PENALTIES
 from ._reweighting import Problem, Solution
+from ._robust import uncrossed
 from ._scale import noise_scale
 
 if TYPE_CHECKING:
@@ -24,11 +25,6 @@ if TYPE_CHECKING:
 
 ProblemAt = Callable[[float, Any], Problem]  # of a quantile and a bandwidth
 Fit = tuple[Problem, float, Solution]  # with its level
-
-
-def uncrossed(predictions: Floats, quantiles: Any) -> Floats:
-    """Sort each row into the order of the quantiles. This never raises the total check loss."""
-    return np.sort(predictions, axis=1)[:, np.argsort(np.argsort(quantiles))]
 
 
 class QuantileModel(RegressorMixin, BaseEstimator):

@@ -1,4 +1,4 @@
-"""Weighted quantiles and a robust spread."""
+"""Order statistics: weighted quantiles, a robust spread, and quantiles that do not cross."""
 
 import numpy as np
 
@@ -21,3 +21,8 @@ def robust_spread(deviations: Floats, weights: Floats) -> float:
     if not differs.any():
         return 0.0
     return MAD_TO_SD * weighted_quantile(sizes[differs], weights[differs], 0.5)
+
+
+def uncrossed(predictions: Floats, quantiles: list[float]) -> Floats:
+    """Sort each row into the order of the quantiles. This never raises the total check loss."""
+    return np.sort(predictions, axis=1)[:, np.argsort(np.argsort(quantiles))]

@@ -95,6 +95,16 @@ def test_simplex_path_is_exact_at_every_level():
         assert np.count_nonzero(coef) == np.sum(np.abs(y - model.predict(X)) < 1e-9) - 1  # a vertex
 
 
+@pytest.mark.parametrize("penalty", PENALTIES[1:])
+def test_simplex_reweights_from_a_degenerate_vertex(penalty):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = rng.integers(-1, 2, (20, 12)).astype(float)
+        y = X[:, 0] - 2 * X[:, 1] + rng.integers(0, 2, 20)
+        model = SmoothedQuantileRegressor(alpha=0.03, penalty=penalty, bandwidth=0, scale=1).fit(X, y)
+        assert exact_objective(model, X, y) == pytest.approx(highs_objective(model, X, y), abs=1e-8)
+
+
 def test_a_tight_tolerance_is_met():
     X, y = make_data()
     assert kkt_residual(SmoothedQuantileRegressor(alpha=0.03, tol=1e-11).fit(X, y), X, y) < 2e-11

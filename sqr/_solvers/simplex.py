@@ -255,6 +255,8 @@ class Simplex(Solver):
 
     def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
         tol, working, done = min(tol, 1e-10), self._working, 0
+        if np.isinf(penalty[self._vertex.members[: self._size]]).any():  # a member that ties hold at zero
+            self._restart(self.coef.copy())
         while True:
             if not len(working.columns):  # a negative tolerance always lists the columns
                 working.survey(self.X, self._vertex.slope, self._vertex.sign, penalty, -1.0)

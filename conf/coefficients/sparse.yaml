@@ -1,0 +1,4 @@
+_target_: sqr.experiments.coefficients.sparse
+sparsity: 10
+strength: 1
+spacing: 2

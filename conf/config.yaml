@@ -1,0 +1,35 @@
+# What every study starts from. A list in n, p, quantile, or in any parameter of a design, coefficient
+# vector, noise law or method, is an axis of the grid; write [[...]] for a value that is itself a list.
+defaults:
+  - _self_
+  - design: toeplitz
+  - coefficients: paper
+  - noise: [gaussian]
+  - method: []
+  - metric: [tpr, fpr, sse]
+  - backend: local
+  - study: tables
+
+title: null
+n: 500
+p: 400
+quantile: 0.5
+folds: 5
+seed: 0
+
+reps: 100
+# With a precision, each setting gets min_reps at a time, up to max_reps, until the main metric's standard
+# error is at most this share of its mean for every method.
+precision: null
+min_reps: 20
+max_reps: 1000
+
+main_metric: null  # what precision and the default plots look at; null is sse, or else the first metric
+baseline: null  # a method from which paired differences are taken
+published: null  # a CSV of values to compare with
+download: null  # {file, url, sha256} of data that `sqr data` fetches
+figures: {}
+analyses: {}
+
+n_jobs: -1
+out: null

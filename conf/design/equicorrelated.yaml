@@ -1,0 +1,2 @@
+_target_: sqr.experiments.designs.equicorrelated
+rho: 0.5

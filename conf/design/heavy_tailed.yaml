@@ -1,0 +1,3 @@
+_target_: sqr.experiments.designs.heavy_tailed
+rho: 0.7
+df: 3

@@ -1,0 +1,2 @@
+_target_: sqr.experiments.designs.toeplitz
+rho: 0.7

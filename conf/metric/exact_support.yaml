@@ -1,0 +1,3 @@
+exact_support:
+  _target_: sqr.experiments.metrics.exact_support
+  label: Exact support

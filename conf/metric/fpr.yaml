@@ -1,0 +1,3 @@
+fpr:
+  _target_: sqr.experiments.metrics.fpr
+  label: FPR

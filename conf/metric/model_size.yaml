@@ -1,0 +1,3 @@
+model_size:
+  _target_: sqr.experiments.metrics.model_size
+  label: Model size

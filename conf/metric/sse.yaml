@@ -1,0 +1,3 @@
+sse:
+  _target_: sqr.experiments.metrics.sse
+  label: SSE

@@ -1,0 +1,3 @@
+tpr:
+  _target_: sqr.experiments.metrics.tpr
+  label: TPR

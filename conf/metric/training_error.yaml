@@ -1,0 +1,3 @@
+training_error:
+  _target_: sqr.experiments.metrics.training_error
+  label: Training error

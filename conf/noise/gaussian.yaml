@@ -1,0 +1,4 @@
+gaussian:
+  _target_: scipy.stats.norm
+  label: Gaussian noise
+  scale: 1

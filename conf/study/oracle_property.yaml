@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /noise: [gaussian, t]
+  - override /method: [sqr_pivotal]
+  - override /metric: [equals_oracle]
+
+title: How often the estimate is the smoothed fit on the true support
+n: 500
+p: 400
+reps: 200
+coefficients:
+  strength: [0.2, 0.3, 0.4, 0.5, 0.7, 1]
+method:
+  sqr_pivotal:
+    n_stages: 6
+figures:
+  oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength, lines: stage, x_label: weakest signal}

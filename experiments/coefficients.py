@@ -1,0 +1,23 @@
+"""True coefficient vectors."""
+
+import numpy as np
+
+from ._data import Floats
+
+
+def leading(p: int, values: list[float], strength: float = 1.0) -> Floats:
+    """The given values times `strength`, then zeros."""
+    if np.ndim(values) != 1:
+        raise ValueError("values must be written [[a, b, ...]], since a plain list is an axis of the grid")
+    if p < len(values):
+        raise ValueError(f"p={p} is below the {len(values)} coefficients; p must be at least {len(values)}")
+    return np.pad(strength * np.asarray(values, dtype=float), (0, p - len(values)))
+
+
+def sparse(p: int, sparsity: int, strength: float, spacing: int = 1) -> Floats:
+    """`sparsity` signals of size `strength`, `spacing` apart: the first half positive, the rest negative."""
+    if sparsity < 0 or spacing < 1:
+        raise ValueError(f"sparsity={sparsity} must be at least 0, and spacing={spacing} at least 1")
+    values = np.zeros(max((sparsity - 1) * spacing + 1, 0))
+    values[::spacing] = np.where(np.arange(sparsity) < sparsity / 2, 1, -1)
+    return leading(p, values.tolist(), strength)

@@ -1,0 +1,223 @@
+"""`sqr fit`."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+import sqr
+
+from .._output import (
+    InputError,
+    aligned,
+    csv_text,
+    figure_bytes,
+    make_folder,
+    one_line,
+    say,
+    write_atomically,
+)
+from .._parameters import check_parameters
+from .predictors import Training, training_data
+from .progress import compile_notice, step
+from .saved_model import SavedModel
+
+_NO_COLUMN_ENTERS = 1e6  # a score is below 1
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """One quantile."""
+
+    model: Any
+    null_loss: float
+    intervals: Any
+
+    @property
+    def loss(self) -> float:
+        return float(self.model.cv_mean_.min())
+
+
+def _number(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _options(arguments: Namespace) -> tuple[list[float], Any]:
+    """The quantiles and the level, checked before the file is read."""
+    quantiles = [_number(part) for word in arguments.quantile or ["0.5"] for part in word.split(",")]
+    alpha = None if arguments.alpha is None else _number(arguments.alpha)
+    given = {
+        "quantile": quantiles if len(quantiles) > 1 else quantiles[0],
+        "alpha": "auto" if alpha is None else alpha,
+    }
+    try:
+        check_parameters(
+            {**given, "penalty": arguments.penalty, "kernel": arguments.kernel, "concavity": None}
+        )
+    except ValueError as error:
+        raise InputError(f"--{error}") from None
+    if not 0 <= arguments.seed < 2**32:
+        raise InputError(f"--seed {arguments.seed} is not valid: it must be from 0 to {2**32 - 1}.")
+    return quantiles, alpha
+
+
+def _parameters(arguments: Namespace, data: Training, quantile: float) -> dict[str, Any]:
+    return {
+        "quantile": quantile,
+        "penalty": arguments.penalty,
+        "kernel": arguments.kernel,
+        "penalty_factor": np.logical_not(data.unpenalised),
+        "random_state": arguments.seed,
+    }
+
+
+def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) -> _Fitted:
+    parameters, rows = _parameters(arguments, data, quantile), (data.X, data.y, data.weights)
+    with step(f"Cross-validating quantile {quantile:g}"):
+        if alpha == "auto":
+            alpha = sqr.SmoothedQuantileRegressor(**parameters).fit(*rows).alpha_
+        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=50 if alpha is None else [alpha]).fit(
+            *rows
+        )
+        parameters |= {"penalty_factor": None, "bandwidth": model.bandwidth_, "scale": model.scale_}
+        null = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=[_NO_COLUMN_ENTERS]).fit(
+            data.X[:, :1], *rows[1:]
+        )
+    intervals = None
+    if arguments.intervals:
+        with step(f"Bootstrapping quantile {quantile:g}"):
+            try:
+                intervals = model.summary()
+            except ValueError as error:  # the fit itself still stands
+                say(str(error).replace("summary()", "--intervals"))
+            else:
+                intervals["term"] = ["intercept", *(data.terms[j].name for j in np.flatnonzero(model.coef_))]
+    return _Fitted(model, float(null.cv_mean_[0]), intervals)
+
+
+def _text(fitted: _Fitted, data: Training) -> str:
+    model, selected = fitted.model, np.flatnonzero(fitted.model.coef_)
+    terms = [("intercept", model.intercept_), *((data.terms[j].name, model.coef_[j]) for j in selected)]
+    rows = [["term", "coefficient"], *([name, f"{value:.6g}"] for name, value in terms)]
+    if fitted.intervals is not None:
+        numbers = fitted.intervals[["estimate", "std_error", "lower", "upper"]].to_numpy()
+        extra = [
+            ["refit", "std. error", "lower 95%", "upper 95%"],
+            *([f"{v:.4g}" for v in row] for row in numbers),
+        ]
+        rows = [row + more for row, more in zip(rows, extra, strict=True)]
+    return "\n".join(
+        [
+            f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, at alpha = {model.alpha_:.4g}",
+            f"Cross-validated check loss: {fitted.loss:.4g}; with only an intercept: {fitted.null_loss:.4g}",
+            *(f"  {line}" for line in aligned(rows)),
+        ]
+    )
+
+
+def _saved(arguments: Namespace, data: Training, fits: list[_Fitted]) -> SavedModel:
+    models = [fitted.model for fitted in fits]
+    coefs = np.column_stack([model.coef_ for model in models])
+    used = np.flatnonzero(coefs.any(axis=1))
+    fitting = {
+        **{name: getattr(arguments, name) for name in ("penalty", "kernel", "seed")},
+        **{
+            name: [getattr(model, f"{name}_") for model in models]
+            for name in ("alpha", "bandwidth", "scale", "kkt_residual")
+        },
+        "rows": len(data.y),
+        "cv_loss": [fitted.loss for fitted in fits],
+        "cv_loss_intercept_only": [fitted.null_loss for fitted in fits],
+    }
+    quantiles, intercepts = [model.quantile for model in models], [model.intercept_ for model in models]
+    terms = [data.terms[j] for j in used]
+    return SavedModel(
+        data.target, quantiles, intercepts, terms, coefs[used].tolist(), data.levels, data.label, fitting
+    )
+
+
+def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[str, bytes]:
+    from matplotlib.figure import Figure
+
+    figures = {name: Figure((6.5, 3.6 * len(fits)), layout="constrained") for name in ("cv", "path")}
+    for row, model in enumerate((fitted.model for fitted in fits), 1):
+        parameters = _parameters(arguments, data, model.quantile) | {"scale": model.scale_}
+        levels = model.alphas_
+        if len(levels) == 1:  # a level was given: show how the path gets there
+            top = sqr.quantile_path(
+                data.X, data.y, alphas=1, sample_weight=data.weights, **parameters
+            ).alphas[0]
+            levels = np.geomspace(max(top, levels[0]), levels[0] or top / 100, 30)
+        path = sqr.quantile_path(data.X, data.y, alphas=levels, sample_weight=data.weights, **parameters)
+        names = [
+            term.name if len(term.name) <= 30 else term.name[:29] + "\N{HORIZONTAL ELLIPSIS}"
+            for term in data.terms
+        ]
+        ax = sqr.plot_path(replace(path, feature_names=names), figures["path"].add_subplot(len(fits), 1, row))
+        ax.set_title(f"quantile {model.quantile:g}")
+        ax.axvline(model.alpha_, color="black", linewidth=0.8)
+        sqr.plot_cv(model, figures["cv"].add_subplot(len(fits), 1, row))
+    return {
+        f"{name}.{kind}": figure_bytes(figure, kind)
+        for name, figure in figures.items()
+        for kind in ("png", "pdf")
+    }
+
+
+def _write(arguments: Namespace, data: Training, fits: list[_Fitted]) -> None:
+    names = ["intercept", *(term.name for term in data.terms)]
+    coefficients = [
+        pd.DataFrame(
+            {"term": names, "quantile": model.quantile, "coefficient": [model.intercept_, *model.coef_]}
+        )
+        for model in (fitted.model for fitted in fits)
+    ]
+    files: dict[str, Any] = {
+        "coefficients.csv": csv_text(pd.concat(coefficients)),
+        "model.json": _saved(arguments, data, fits).to_json(),
+    }
+    if intervals := [fitted.intervals for fitted in fits if fitted.intervals is not None]:
+        files["intervals.csv"] = csv_text(pd.concat(intervals))
+    with step("Drawing the plots"):
+        files |= _plots(arguments, data, fits)
+    for name, content in files.items():
+        write_atomically(arguments.out / name, content)
+    if not intervals:  # they would be another model's
+        (arguments.out / "intervals.csv").unlink(missing_ok=True)
+    say(f"Wrote {', '.join(files)} to {arguments.out}")
+
+
+def fit(arguments: Namespace) -> int:
+    quantiles, alpha = _options(arguments)
+    with step("Reading"):
+        data = training_data(arguments)
+    if arguments.out:
+        make_folder(arguments.out)
+    print(
+        "\n".join(
+            map(one_line, [f"{data.target}: {len(data.y)} rows, {len(data.terms)} predictors.", *data.notes])
+        ),
+        flush=True,
+    )
+    with compile_notice(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        try:
+            fits = [_fit_one(arguments, data, quantile, alpha) for quantile in quantiles]
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        print("".join(f"\n{_text(fitted, data)}\n" for fitted in fits), end="", flush=True)
+        if arguments.intervals:
+            print("\nThe intervals are for an unpenalised refit, and take the selection as given.")
+        if arguments.out:
+            _write(arguments, data, fits)
+    for message in dict.fromkeys(one_line(warning.message) for warning in caught):
+        say(f"Warning: {message}")
+    unconverged = any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
+    return int(unconverged or (arguments.intervals and any(fitted.intervals is None for fitted in fits)))

@@ -1,0 +1,72 @@
+"""model.json: all that prediction needs, as plain data."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._output import InputError
+from .predictors import Term
+
+_KIND = "sqr-model"
+_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    target: str
+    quantiles: list[float]
+    intercepts: list[float]
+    terms: list[Term]  # those that are not zero at every quantile
+    coefficients: list[list[float]]  # for each term, one for each quantile
+    levels: dict[str, list[str]]  # every category seen in fitting
+    label: str | None  # a column of identifiers, copied to the predictions
+    fitting: dict[str, Any]  # for the reader; prediction does not use it
+
+    def to_json(self) -> str:
+        header = {"format": _KIND, "version": _FORMAT, "written_by": f"sqr {__version__}"}
+        return json.dumps(header | asdict(self), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _finite(values: Any, count: int) -> list[float]:
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise ValueError("not one finite number for each quantile")
+    return [float(value) for value in values]
+
+
+def load_model(path: Path) -> SavedModel:
+    path = path / "model.json" if path.is_dir() else path
+    try:
+        saved = json.loads(path.read_bytes())
+        if saved["format"] != _KIND:
+            raise ValueError("another format")
+        if saved["version"] > _FORMAT:
+            raise InputError(f"{path} has format version {saved['version']}, from a newer sqr; upgrade sqr.")
+        count, levels = (
+            len(saved["quantiles"]),
+            {name: list(map(str, seen)) for name, seen in saved["levels"].items()},
+        )
+        pairs = list(zip(saved["terms"], saved["coefficients"], strict=True))
+        terms = [Term(str(term["column"]), term["level"]) for term, _ in pairs]
+        if not count or any(term.level not in levels.get(term.column, [None]) for term in terms):
+            raise ValueError("terms and levels disagree")
+        return SavedModel(
+            saved["target"],
+            _finite(saved["quantiles"], count),
+            _finite(saved["intercepts"], count),
+            terms,
+            [_finite(row, count) for _, row in pairs],
+            levels,
+            saved["label"] and str(saved["label"]),
+            saved["fitting"],
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path} is damaged, or is no model of sqr's; `sqr fit --out DIR` writes one."
+        ) from None
