@@ -85,22 +85,16 @@ def _dask(config: Config, plugins: Path | None) -> Iterator[Backend]:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "backend=dask needs the dask extra: pip install '.[dask]' in the checkout."
-        ) from None
+        raise InputError("backend=dask needs the dask extra: pip install '.[dask]' in the checkout.") from None
     from ._dask_files import ship
 
     options = config["backend"]
     if not (address := options["address"]):
-        raise InputError(
-            "backend=dask needs the scheduler's address, such as backend.address=tcp://127.0.0.1:8786."
-        )
+        raise InputError("backend=dask needs the scheduler's address, such as backend.address=tcp://127.0.0.1:8786.")
     try:
         client = distributed.Client(address, timeout=options["timeout"])
     except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}; start one, or correct backend.address."
-        ) from None
+        raise InputError(f"No Dask scheduler answers at {address}; start one, or correct backend.address.") from None
 
     def prepare(cells: list[Cell]) -> None:
         specs = [
@@ -136,9 +130,7 @@ def _dask(config: Config, plugins: Path | None) -> Iterator[Backend]:
             try:
                 client.wait_for_workers(1, timeout=options["wait_for_workers"])
             except TimeoutError:
-                raise InputError(
-                    f"No worker joined {address}; start one, or raise backend.wait_for_workers."
-                ) from None
+                raise InputError(f"No worker joined {address}; start one, or raise backend.wait_for_workers.") from None
         limits = [worker["memory_limit"] or 2**62 for worker in client.scheduler_info()["workers"].values()]
         yield Backend(run, prepare, distributed.KilledWorker, 1, min(limits))
 

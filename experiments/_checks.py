@@ -84,14 +84,11 @@ def _check_spec(key: str, spec: Any) -> None:
     for name in parameters(spec):
         if name not in names and not takes_any:
             valid = (
-                ", ".join(f"{key}.{other}" for other in names if other not in _OFFERED)
-                or "none: it takes no parameter"
+                ", ".join(f"{key}.{other}" for other in names if other not in _OFFERED) or "none: it takes no parameter"
             )
             raise InputError(f"Unknown key '{key}.{name}'; choose from {valid}.")
     for name in names:
-        needed = (
-            inspect.signature(locate(spec["_target_"])).parameters[name].default is inspect.Parameter.empty
-        )
+        needed = inspect.signature(locate(spec["_target_"])).parameters[name].default is inspect.Parameter.empty
         if needed and name not in spec and name not in _OFFERED:
             raise InputError(f"{key}.{name} is missing; {spec['_target_']} needs it.")
 
@@ -109,15 +106,11 @@ def check_config(request: Request) -> None:
     if config["precision"]:
         _require("max_reps", config["max_reps"], _whole(config["min_reps"]))
         if "reps" in request.overridden:
-            raise InputError(
-                "reps does not go with precision; bound the replications with min_reps and max_reps."
-            )
+            raise InputError("reps does not go with precision; bound the replications with min_reps and max_reps.")
 
     specs: list[tuple[str, Spec]] = [("design", design) for design in config["design"].values()]
     specs += [("coefficients", config["coefficients"])] if config["coefficients"] else []
-    specs += [
-        (f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()
-    ]
+    specs += [(f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()]
     for key, spec in [*specs, *((name, config[name]) for name in _AXES)]:
         for path, value in flatten(spec, key).items():
             if isinstance(value, list) and (not value or any(value.count(item) > 1 for item in value)):
@@ -132,15 +125,11 @@ def check_config(request: Request) -> None:
             raise InputError(
                 f"The study has no {group}; choose from {', '.join(conf.choices(group, request.plugins))}."
             )
-    specs += [
-        (f"{group}.{name}", spec) for group in ("metric", "analyses") for name, spec in config[group].items()
-    ]
+    specs += [(f"{group}.{name}", spec) for group in ("metric", "analyses") for name, spec in config[group].items()]
     for key, spec in specs:
         _check_spec(key, spec)
     for name in config["metric"].keys() & {*_AXES, "noise", "design", "method", "rep", "error", "warnings"}:
-        raise InputError(
-            f"A metric cannot be called '{name}', which is another column of the results; rename it."
-        )
+        raise InputError(f"A metric cannot be called '{name}', which is another column of the results; rename it.")
     if len({metric["index"] for metric in config["metric"].values() if "index" in metric}) > 1:
         raise InputError("The metrics of one study can have only one index; split the study.")
     # A study's own choice lapses when the command line leaves it out of the run.
@@ -164,9 +153,7 @@ def check_cells(cells: list[Cell]) -> None:
     data = None
     for cell in cells:
         if cell.setting.folds > cell.setting.n:
-            raise InputError(
-                f"n={cell.setting.n} is not valid: it must be at least folds={cell.setting.folds}."
-            )
+            raise InputError(f"n={cell.setting.n} is not valid: it must be at least folds={cell.setting.folds}.")
         if data is None or data._setting is not cell.setting:
             shown = itertools.takewhile(lambda item: item[0] != "method", cell.labels.items())
             with _blaming("Cannot draw the data for " + " ".join(f"{key}={value}" for key, value in shown)):
@@ -174,7 +161,5 @@ def check_cells(cells: list[Cell]) -> None:
         if is_estimator(cell.method):
             with _blaming(f"method.{cell.name}"):
                 estimator = build_method(cell.method, data)
-                if hasattr(estimator, "_parameter_constraints") or type(estimator).__module__.startswith(
-                    "sqr."
-                ):
+                if hasattr(estimator, "_parameter_constraints") or type(estimator).__module__.startswith("sqr."):
                     estimator._validate_params()

@@ -25,9 +25,7 @@ MACHINERY = ("n_jobs", "backend", "out")  # these change no result
 _PATHS = ("out", "published", "design.file", "download.file")
 
 OmegaConf.register_new_resolver(
-    "sqr_data",
-    lambda name: str(Path(os.environ.get("SQR_DATA_DIR") or pooch.os_cache("sqr"), name)),
-    replace=True,
+    "sqr_data", lambda name: str(Path(os.environ.get("SQR_DATA_DIR") or pooch.os_cache("sqr"), name)), replace=True
 )
 
 
@@ -48,9 +46,7 @@ def _parse(argument: str) -> tuple[str, str, Any]:
     if key in _PATHS and text not in ("", "null") and text[0] not in "['\"":
         return "", key, text
     if not equals and not key.startswith("~"):
-        raise InputError(
-            f"'{argument}' is not an override; write key=value, such as study={argument} or reps=20."
-        )
+        raise InputError(f"'{argument}' is not an override; write key=value, such as study={argument} or reps=20.")
     try:
         override = OverridesParser.create().parse_override(argument)
         value = list(override.sweep_iterator()) if override.is_sweep_override() else override.value()
@@ -71,9 +67,7 @@ def _compose(selected: dict[str, Any], plugins: Path | None) -> tuple[Config, di
         with hydra.initialize_config_dir(str(conf.FOLDER), version_base="1.3"):
             composed = hydra.compose("config", overrides + search, return_hydra_config=True)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-        raise InputError(
-            f"Cannot compose the config: {one_line(str(error).split('Config search path')[0])}"
-        ) from None
+        raise InputError(f"Cannot compose the config: {one_line(str(error).split('Config search path')[0])}") from None
     config: Any = OmegaConf.to_container(composed)
     chosen = config.pop("hydra")["runtime"]["choices"]
     if "study" in config:
@@ -121,22 +115,16 @@ def _resolved(variants: dict[str, Config], plugins: Path | None) -> Config:
     """One config, from those that differ only in their design."""
     designs = {}
     for name, variant in variants.items():
-        variant = {
-            key: _deferred(value) if isinstance(value, dict) else value for key, value in variant.items()
-        }
+        variant = {key: _deferred(value) if isinstance(value, dict) else value for key, value in variant.items()}
         try:
-            config: Any = OmegaConf.to_container(
-                OmegaConf.create(variant), resolve=True, throw_on_missing=True
-            )
+            config: Any = OmegaConf.to_container(OmegaConf.create(variant), resolve=True, throw_on_missing=True)
         except OmegaConfBaseException as error:
             raise InputError(f"{str(error).splitlines()[0]}; set it with {error.full_key}=...") from None
         design = designs[name] = config.get("design") or {}
         if "file" in design:
             files = design["file"]
             design["file"] = (
-                [find_file(f, plugins) for f in files]
-                if isinstance(files, list)
-                else find_file(files, plugins)
+                [find_file(f, plugins) for f in files] if isinstance(files, list) else find_file(files, plugins)
             )
     empty: Config = {group: config.get(group) or {} for group in SEVERAL_AT_ONCE}
     return {"coefficients": None, **config, **empty, "design": designs}
@@ -185,16 +173,10 @@ def load(arguments: list[str], config_dir: Path | None = None) -> Request:
         if added := [name for name in names if name not in own]:
             own = {**_compose({**selected, group: added}, plugins)[0][group], **own}
             if missing := [name for name in added if name not in own]:
-                raise InputError(
-                    f"{group}/{missing[0]}.yaml must hold one key, its own name: '{missing[0]}:'."
-                )
+                raise InputError(f"{group}/{missing[0]}.yaml must hold one key, its own name: '{missing[0]}:'.")
         had = list(config.get(group) or {})
         names = (
-            had + names
-            if prefix == "+"
-            else [name for name in had if name not in names]
-            if prefix == "~"
-            else names
+            had + names if prefix == "+" else [name for name in had if name not in names] if prefix == "~" else names
         )
         for variant in variants.values():
             variant[group] = {name: copy.deepcopy(own[name]) for name in names}
@@ -208,11 +190,7 @@ def load(arguments: list[str], config_dir: Path | None = None) -> Request:
     final, keys = _resolved(variants, plugins), tuple(key for _, key, _ in overrides if key != "study")
     compared_as_is = "published" in keys or not final["published"]
     return Request(
-        chosen["study"],
-        final,
-        final if compared_as_is else _resolved({"": as_published}, plugins),
-        keys,
-        plugins,
+        chosen["study"], final, final if compared_as_is else _resolved({"": as_published}, plugins), keys, plugins
     )
 
 

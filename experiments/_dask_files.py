@@ -42,9 +42,7 @@ def ship(client: Any, plugins: Path | None, sources: list[Path], data_files: set
     files = {Path(path).name: Path(path).read_bytes() for path in data_files}
     if plugins:
         # Whole modules and packages, since importing one runs more of it than a target reaches.
-        tops = {
-            plugins / path.relative_to(plugins).parts[0] for path in sources if path.is_relative_to(plugins)
-        }
+        tops = {plugins / path.relative_to(plugins).parts[0] for path in sources if path.is_relative_to(plugins)}
         paths = [*plugins.glob("*.py"), *(path for top in tops for path in top.rglob("*.py"))]
         files |= {path.relative_to(plugins).as_posix(): path.read_bytes() for path in paths}
     client.register_plugin(_StudyFiles(files))

@@ -51,17 +51,9 @@ def _noise_law(spec_text: str, n: int, p: int, quantile: float) -> tuple[Callabl
     law = None if "rng" in signature(spec["_target_"])[0] else call(spec, offered)
 
     def draw(rng: Any, size: int) -> Any:
-        return (
-            call(spec, {**offered, "rng": rng, "n": size})
-            if law is None
-            else law.rvs(size=size, random_state=rng)
-        )
+        return call(spec, {**offered, "rng": rng, "n": size}) if law is None else law.rvs(size=size, random_state=rng)
 
-    at = (
-        np.quantile(draw(np.random.default_rng(0), _QUANTILE_DRAWS), quantile)
-        if law is None
-        else law.ppf(quantile)
-    )
+    at = np.quantile(draw(np.random.default_rng(0), _QUANTILE_DRAWS), quantile) if law is None else law.ppf(quantile)
     if not np.isfinite(at):
         raise ValueError("the noise law's parameters are out of range")
     return draw, 0.0 if abs(at) < 1e-12 else float(at)  # rounding must not turn a true zero into a signal
@@ -90,9 +82,7 @@ class Data:
         self._given_held_out = sample.held_out
         if sample.y is None:
             self.intercept = self._noise[1]
-            coef = (
-                self._location if sample.spread is None else self._location + self.intercept * sample.spread
-            )
+            coef = self._location if sample.spread is None else self._location + self.intercept * sample.spread
             self.coef = _frozen(coef, (setting.p,), "the coefficient vector")
 
     @cached_property
@@ -100,8 +90,7 @@ class Data:
         """The (train, test) rows of the cross-validation that all methods share."""
         fold_of_row = self._rng(_FOLDS).permutation(len(self.y)) % self._setting.folds
         return [
-            (np.flatnonzero(fold_of_row != k), np.flatnonzero(fold_of_row == k))
-            for k in range(self._setting.folds)
+            (np.flatnonzero(fold_of_row != k), np.flatnonzero(fold_of_row == k)) for k in range(self._setting.folds)
         ]
 
     @cached_property
@@ -115,9 +104,7 @@ class Data:
         return sample.X, y
 
     def _rng(self, stream: int = _METHODS) -> np.random.Generator:
-        return np.random.default_rng(
-            np.random.SeedSequence(self._setting.entropy, spawn_key=(self._rep, stream))
-        )
+        return np.random.default_rng(np.random.SeedSequence(self._setting.entropy, spawn_key=(self._rep, stream)))
 
     def _offer(self, rng: np.random.Generator) -> dict[str, Any]:
         return {"rng": rng, "n": self._setting.n, "p": self._setting.p, "quantile": self.quantile}
@@ -129,9 +116,7 @@ class Data:
     @cached_property
     def _location(self) -> Floats:
         spec: Any = self._setting.coefficients
-        return _frozen(
-            call(spec, self._offer(self._rng(_COEFFICIENTS))), (self._setting.p,), "the coefficient vector"
-        )
+        return _frozen(call(spec, self._offer(self._rng(_COEFFICIENTS))), (self._setting.p,), "the coefficient vector")
 
     def _draw(self, stream: int) -> tuple[Sample, Floats]:
         setting, rng = self._setting, self._rng(stream)

@@ -64,11 +64,7 @@ def _source(module: str) -> Path | None:
         return None
     try:
         top = importlib.util.find_spec(package)
-        installed = (
-            top
-            and package != "sqr"
-            and {"site-packages", "dist-packages"} & set(Path(top.origin or "").parts)
-        )
+        installed = top and package != "sqr" and {"site-packages", "dist-packages"} & set(Path(top.origin or "").parts)
         spec = None if installed else importlib.util.find_spec(module)
     except (ImportError, ValueError):
         return None
@@ -80,11 +76,7 @@ def _parse(path: Path) -> list[ast.stmt]:
     for node in ast.walk(tree):
         if isinstance(node, (ast.Module, *_DEFINITIONS)) and ast.get_docstring(node) is not None:
             node.body = node.body[1:] or [ast.Pass()]
-    return [
-        s
-        for s in tree.body
-        if not (isinstance(s, ast.If) and ast.unparse(s.test) == "__name__ == '__main__'")
-    ]
+    return [s for s in tree.body if not (isinstance(s, ast.If) and ast.unparse(s.test) == "__name__ == '__main__'")]
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[tuple[str, str, str]]:

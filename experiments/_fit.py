@@ -23,9 +23,7 @@ class Fit:
     note: str = ""
 
     def predict(self, X: Floats) -> Floats:
-        return (
-            X @ self.coef + self.intercept if self.estimator is None else np.ravel(self.estimator.predict(X))
-        )
+        return X @ self.coef + self.intercept if self.estimator is None else np.ravel(self.estimator.predict(X))
 
 
 def is_estimator(spec: Spec) -> bool:
@@ -36,13 +34,7 @@ def is_estimator(spec: Spec) -> bool:
 def build_method(spec: Spec, data: Data) -> Any:
     """An estimator class gives an unfitted estimator; a function is called, and does its own fitting."""
     rng = data._rng()
-    offered = {
-        **data._offer(rng),
-        "X": data.X,
-        "y": data.y,
-        "data": data,
-        "random_state": int(rng.integers(2**31)),
-    }
+    offered = {**data._offer(rng), "X": data.X, "y": data.y, "data": data, "random_state": int(rng.integers(2**31))}
     if is_estimator(spec):  # to an estimator, p is more likely a norm than the number of columns
         spec = _without_clashes(spec)
     if {"cv", "folds"} & set(signature(spec["_target_"])[0]):
@@ -53,9 +45,7 @@ def build_method(spec: Spec, data: Data) -> Any:
 def _without_clashes(spec: Spec) -> Spec:
     defaults = inspect.signature(locate(spec["_target_"])).parameters
     clashes = (
-        name
-        for name in ("n", "p")
-        if name in defaults and defaults[name].default is not inspect.Parameter.empty
+        name for name in ("n", "p") if name in defaults and defaults[name].default is not inspect.Parameter.empty
     )
     return {**{name: defaults[name].default for name in clashes}, **spec}
 
@@ -78,13 +68,8 @@ def fit_method(spec: Spec, data: Data) -> Fit:
 def fit_estimator(estimator: Any, data: Data) -> Fit:
     """Fit it. Those of ours that are tuned on the Lasso stage share that cross-validation."""
     kind = type(estimator)
-    ours = kind.__module__.startswith("sqr.") and kind in (
-        sqr.SmoothedQuantileRegressorCV,
-        sqr.PenalizedLeastSquaresCV,
-    )
-    if not (
-        ours and estimator.cv is data.folds and (estimator.penalty == "l1" or estimator.tune_on == "lasso")
-    ):
+    ours = kind.__module__.startswith("sqr.") and kind in (sqr.SmoothedQuantileRegressorCV, sqr.PenalizedLeastSquaresCV)
+    if not (ours and estimator.cv is data.folds and (estimator.penalty == "l1" or estimator.tune_on == "lasso")):
         estimator.fit(data.X, data.y)
         return _describe(estimator)
     given = estimator.get_params()
@@ -103,6 +88,4 @@ def fit_estimator(estimator: Any, data: Data) -> Fit:
 
 def _describe(estimator: Any) -> Fit:
     intercept = float(np.ravel(getattr(estimator, "intercept_", 0.0))[0])
-    return Fit(
-        getattr(estimator, "coef_", None), intercept, getattr(estimator, "stage_coefs_", None), estimator
-    )
+    return Fit(getattr(estimator, "coef_", None), intercept, getattr(estimator, "stage_coefs_", None), estimator)

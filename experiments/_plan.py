@@ -12,21 +12,7 @@ from ._privacy import shareable
 from ._targets import Spec, targets_in
 
 _EVALUATION = "sqr.experiments._replication.evaluate"  # through which every number passes
-_TAKEN = {
-    "noise",
-    "design",
-    "n",
-    "p",
-    "quantile",
-    "method",
-    "metric",
-    "rep",
-    "mean",
-    "se",
-    "reps",
-    "median",
-    "error",
-}
+_TAKEN = {"noise", "design", "n", "p", "quantile", "method", "metric", "rep", "mean", "se", "reps", "median", "error"}
 
 
 @dataclass
@@ -49,10 +35,7 @@ def flatten(spec: Any, prefix: str) -> dict[str, Any]:
     if not isinstance(spec, dict):
         return {prefix: spec}
     return {
-        path: v
-        for key, item in spec.items()
-        if key != "label"
-        for path, v in flatten(item, f"{prefix}.{key}").items()
+        path: v for key, item in spec.items() if key != "label" for path, v in flatten(item, f"{prefix}.{key}").items()
     }
 
 
@@ -65,10 +48,7 @@ def _expand(spec: Any, path: str) -> list[tuple[Any, dict[str, Any]]]:
     if isinstance(spec, list):
         if len(spec) == 1:
             return [(spec[0], {})]
-        return [
-            (item, {path: shareable(item) if isinstance(item, str | int | float) else str(item)})
-            for item in spec
-        ]
+        return [(item, {path: shareable(item) if isinstance(item, str | int | float) else str(item)}) for item in spec]
     if not isinstance(spec, dict):
         return [(spec, {})]
     choices = itertools.product(*(_expand(item, f"{path}.{key}") for key, item in spec.items()))
@@ -102,20 +82,14 @@ def _settings(config: Config) -> Iterator[tuple[Setting, dict[str, Any], dict[st
         coef,
         by_coef,
     ), n, p, tau, folds, seed in grid:
-        values = {
-            **flatten(design, "design"),
-            **flatten(coef, "coefficients"),
-            **flatten(noise, f"noise.{noise_name}"),
-        }
+        values = {**flatten(design, "design"), **flatten(coef, "coefficients"), **flatten(noise, f"noise.{noise_name}")}
         if file := values.get("design.file"):  # what counts is its content, wherever it lies
             values["design.file"] = files[file] = files.get(file) or file_digest(file)
         values |= {"n": n, "p": p}
         labels = {"noise": noise_name} if noise else {}
         labels |= {"design": design_name} if len(config["design"]) > 1 else {}
         labels |= {"n": n, "p": p, "quantile": tau, **by_noise, **by_design, **by_coef}
-        labels |= {
-            key: value for key, value in (("folds", folds), ("seed", seed)) if len(as_list(config[key])) > 1
-        }
+        labels |= {key: value for key, value in (("folds", folds), ("seed", seed)) if len(as_list(config[key])) > 1}
         setting = Setting(n, p, tau, folds, design, coef, noise, int(digest([seed, values]), 16))
         yield setting, labels, {**values, "quantile": tau, "folds": folds}
 
@@ -129,10 +103,7 @@ def _method_column(path: str, name: str, config: Config) -> str:
 def plan(config: Config, fingerprints: Fingerprints) -> list[Cell]:
     cells, metrics = [], digest(flatten(config["metric"], "metric"))
     for setting, labels, values in _settings(config):
-        shared = [
-            _EVALUATION,
-            *targets_in([setting.design, setting.coefficients, setting.noise, config["metric"]]),
-        ]
+        shared = [_EVALUATION, *targets_in([setting.design, setting.coefficients, setting.noise, config["metric"]])]
         for name, method, axes in _named(config["method"], "method"):
             own = flatten(method, f"method.{name}")
             files = [file_digest(value) for key, value in own.items() if key.endswith(".file")]
@@ -144,13 +115,6 @@ def plan(config: Config, fingerprints: Fingerprints) -> list[Cell]:
             }
             columns = {_method_column(path, name, config): value for path, value in axes.items()}
             cells.append(
-                Cell(
-                    digest(parts),
-                    {**labels, "method": name, **columns},
-                    setting,
-                    method,
-                    {**values, **own},
-                    parts,
-                )
+                Cell(digest(parts), {**labels, "method": name, **columns}, setting, method, {**values, **own}, parts)
             )
     return cells

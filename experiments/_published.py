@@ -12,26 +12,13 @@ from ._config import Config, Request, find_file
 from ._plan import Cell, as_list, flatten
 
 _NEEDED = ("method", "metric", "mean", "se")
-_NOT_KEYS = (
-    "table",
-    "metric",
-    "mean",
-    "se",
-    "median",
-    "reps",
-    "failed",
-    "warned",
-)  # ours can be the reference
+_NOT_KEYS = ("table", "metric", "mean", "se", "median", "reps", "failed", "warned")  # ours can be the reference
 
 
 def _allowed_values(config: Config) -> dict[str, list[Any]]:
     values = {key: as_list(config[key]) for key in ("n", "p", "quantile", "folds")}
-    specs = [("design", design) for design in config["design"].values()] + [
-        ("coefficients", config["coefficients"])
-    ]
-    specs += [
-        (f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()
-    ]
+    specs = [("design", design) for design in config["design"].values()] + [("coefficients", config["coefficients"])]
+    specs += [(f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()]
     for prefix, spec in specs:
         for key, value in flatten(spec, prefix).items():
             values.setdefault(key, []).extend(as_list(value))
@@ -66,10 +53,7 @@ def attach_published(request: Request, cells: list[Cell]) -> None:
         raise InputError(
             f"published={name} has a column '{unknown[0]}' that is no key of the study; rename or remove it."
         )
-    allowed, rows = (
-        _allowed_values(request.as_published),
-        frame[np.isfinite(frame["mean"])].to_dict("records"),
-    )
+    allowed, rows = (_allowed_values(request.as_published), frame[np.isfinite(frame["mean"])].to_dict("records"))
     for cell in cells:
         own_file = cell.setting.design.get("file")
         values = {**cell.values, **({"design.file": own_file} if own_file else {})}
@@ -84,7 +68,6 @@ def attach_published(request: Request, cells: list[Cell]) -> None:
                 {key: row[key] for key in ("table", "metric", "mean", "se", *index) if key in row}
                 for row in rows
                 if all(
-                    _same(own.get(key), row[key]) or (key not in cell.labels and row[key] != row[key])
-                    for key in keys
+                    _same(own.get(key), row[key]) or (key not in cell.labels and row[key] != row[key]) for key in keys
                 )
             ]

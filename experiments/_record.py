@@ -4,6 +4,7 @@ import dataclasses
 import os
 import platform
 import subprocess
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -22,7 +23,8 @@ _PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "joblib", "pyt
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version(), "sqr": sqr.__version__}
     for package in _PACKAGES:
-        versions |= {package: found.version for found in metadata.distributions(name=package)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
     return versions
 
 
@@ -50,9 +52,7 @@ def now() -> str:
 def moved(value: Any, move: Any) -> Any:
     """With `move` applied to every `file`."""
     if isinstance(value, dict):
-        return {
-            k: move(v) if k == "file" and isinstance(v, str) else moved(v, move) for k, v in value.items()
-        }
+        return {k: move(v) if k == "file" and isinstance(v, str) else moved(v, move) for k, v in value.items()}
     return [moved(item, move) for item in value] if isinstance(value, list) else value
 
 

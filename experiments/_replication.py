@@ -77,12 +77,7 @@ def replicate(task: Task) -> list[Outcome]:
             outcome = Outcome(key, task.rep)
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
-                for for_developers in (
-                    DeprecationWarning,
-                    PendingDeprecationWarning,
-                    ImportWarning,
-                    ResourceWarning,
-                ):
+                for for_developers in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
                     warnings.simplefilter("ignore", for_developers)
                 try:
                     data = data or Data(task.setting, task.rep)

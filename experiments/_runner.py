@@ -21,9 +21,7 @@ from ._store import Store
 
 
 def main_metric(config: Config) -> str:
-    return next(
-        name for name in (config["main_metric"], "sse", *config["metric"]) if name in config["metric"]
-    )
+    return next(name for name in (config["main_metric"], "sse", *config["metric"]) if name in config["metric"])
 
 
 class Runner:
@@ -46,9 +44,7 @@ class Runner:
 
     def run(self, backend: Backend) -> None:
         interval = 0.2 if sys.stderr.isatty() else 15
-        with tqdm(
-            total=0, unit="rep", smoothing=0.02, mininterval=interval, maxinterval=60, delay=0.5
-        ) as progress:
+        with tqdm(total=0, unit="rep", smoothing=0.02, mininterval=interval, maxinterval=60, delay=0.5) as progress:
             while True:
                 progress.total += self.count()[1]
                 self._run_all(backend, progress)
@@ -57,18 +53,14 @@ class Runner:
 
     def imprecise(self) -> int:
         """How many settings ended at max_reps without the precision."""
-        return (
-            sum(not self._is_precise(cells) for cells in self._settings) if self._config["precision"] else 0
-        )
+        return sum(not self._is_precise(cells) for cells in self._settings) if self._config["precision"] else 0
 
     def _tasks(self) -> Iterator[Task]:
         """Settings take turns, which keeps the estimate of the time left true."""
         for rep in range(max(cells[0].reps for cells in self._settings)):
             for cells in self._settings:
                 methods = {
-                    cell.key: cell.method
-                    for cell in cells
-                    if rep < cell.reps and rep not in self._done[cell.key]
+                    cell.key: cell.method for cell in cells if rep < cell.reps and rep not in self._done[cell.key]
                 }
                 if methods:
                     yield Task(cells[0].setting, rep, methods, self._config["metric"], self._plugins)
@@ -81,9 +73,7 @@ class Runner:
     def _survives(self, backend: Backend, tasks: Iterable[Task], progress: Any = None) -> bool:
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", module="joblib"
-                )  # about tasks left over after an interruption
+                warnings.filterwarnings("ignore", module="joblib")  # about tasks left over after an interruption
                 with closing(backend.run(tasks)) as results:  # type: ignore[type-var]
                     for outcomes in results:
                         self._keep(outcomes)
@@ -99,9 +89,7 @@ class Runner:
             for task in list(itertools.islice(self._tasks(), 2 * backend.workers)):
                 for key, method in task.methods.items():
                     if not self._survives(backend, [replace(task, methods={key: method})]):
-                        self._keep(
-                            [Outcome(key, task.rep, error="The worker process died: a crash, or no memory.")]
-                        )
+                        self._keep([Outcome(key, task.rep, error="The worker process died: a crash, or no memory.")])
                 progress.update()
 
     def _raise_targets(self) -> bool:

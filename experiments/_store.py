@@ -44,10 +44,7 @@ class Store:
             self._db.executemany("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def succeeded(self, key: str) -> set[int]:
-        return {
-            rep
-            for (rep,) in self._db.execute("SELECT rep FROM outcomes WHERE key = ? AND error IS NULL", [key])
-        }
+        return {rep for (rep,) in self._db.execute("SELECT rep FROM outcomes WHERE key = ? AND error IS NULL", [key])}
 
     def outcomes(self, key: str, reps: int) -> Iterator[Outcome]:
         rows = self._db.execute("SELECT * FROM outcomes WHERE key = ? AND rep < ? ORDER BY rep", [key, reps])
@@ -56,9 +53,7 @@ class Store:
 
     def save_run(self, record: dict[str, Any], number: int | None = None) -> int | None:
         with self._db:
-            return self._db.execute(
-                "INSERT OR REPLACE INTO runs VALUES (?, ?)", [number, json.dumps(record)]
-            ).lastrowid
+            return self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", [number, json.dumps(record)]).lastrowid
 
     def runs(self) -> Iterator[dict[str, Any]]:
         """The latest first."""
@@ -75,14 +70,8 @@ def _verify(path: Path) -> None:
                 db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
             )
             if version > _FORMAT:
-                raise InputError(
-                    f"{path} has format {version}, from a newer sqr; upgrade sqr, or choose another out=."
-                )
-            problem = (
-                db.execute("PRAGMA quick_check").fetchone()[0]
-                if application == _APPLICATION
-                else "not a store"
-            )
+                raise InputError(f"{path} has format {version}, from a newer sqr; upgrade sqr, or choose another out=.")
+            problem = db.execute("PRAGMA quick_check").fetchone()[0] if application == _APPLICATION else "not a store"
             if problem == "ok":
                 db.execute("SELECT record, spent FROM runs, outcomes LIMIT 1")
                 return
@@ -118,9 +107,7 @@ def open_store(folder: Path, *, create: bool) -> Iterator[Store]:
         _verify(path)
         with closing(sqlite3.connect(path)) as db:
             # Exclusive locking needs no shared memory, which network file systems lack.
-            db.executescript(
-                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL"
-            )
+            db.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
             yield Store(db)
     finally:
         lock.release()

@@ -123,28 +123,16 @@ def report(out: Path) -> int:
 def replay(out: Path, key: str, rep: int) -> int:
     """In this process, with today's code, and with nothing stored."""
     with open_store(out, create=False) as store:
-        found = [
-            (record, cell)
-            for record in store.runs()
-            for cell in record["cells"]
-            if cell["key"].startswith(key)
-        ]
+        found = [(record, cell) for record in store.runs() for cell in record["cells"] if cell["key"].startswith(key)]
     if len({cell["key"] for _, cell in found}) != 1 or rep < 0:
-        raise InputError(
-            f"{out} has no one cell '{key}' with a replication {rep}; copy the command from its report."
-        )
+        raise InputError(f"{out} has no one cell '{key}' with a replication {rep}; copy the command from its report.")
     record, cell = found[0][0], moved(found[0][1], lambda path: str(out / path))
     use_plugins(record["plugins"] and str((out / record["plugins"]).resolve()))
-    say(
-        f"Replaying replication {rep} of "
-        + " ".join(f"{name}={value}" for name, value in cell["labels"].items())
-    )
+    say(f"Replaying replication {rep} of " + " ".join(f"{name}={value}" for name, value in cell["labels"].items()))
     outcome = Outcome(key, rep)
     try:
         with threadpool_limits(1):
-            evaluate(
-                cell["method"], record["config"]["metric"], Data(Setting(**cell["setting"]), rep), outcome
-            )
+            evaluate(cell["method"], record["config"]["metric"], Data(Setting(**cell["setting"]), rep), outcome)
     except Exception:
         traceback.print_exc()
         return 1

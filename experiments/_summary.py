@@ -82,17 +82,10 @@ class _Cell:
             self.warned += bool(outcome.warnings)
             self.seconds, self.spent = self.seconds + outcome.seconds, self.spent + outcome.spent
             self.notes[outcome.note] += 1
-            for kind, messages in (
-                ("failed", [outcome.error] if outcome.error else []),
-                ("warned", outcome.warnings),
-            ):
+            for kind, messages in (("failed", [outcome.error] if outcome.error else []), ("warned", outcome.warnings)):
                 for message in messages:
-                    self.troubles.setdefault((kind, message), Trouble(kind, cell, message)).reps.append(
-                        outcome.rep
-                    )
-            values = {
-                name: dict(v) if isinstance(v, list) else {None: v} for name, v in outcome.values.items()
-            }
+                    self.troubles.setdefault((kind, message), Trouble(kind, cell, message)).reps.append(outcome.rep)
+            values = {name: dict(v) if isinstance(v, list) else {None: v} for name, v in outcome.values.items()}
             for at in dict.fromkeys(at for by_index in values.values() for at in by_index) or [None]:
                 numbers = (values.get(name, {}).get(at, np.nan) for name in metrics)
                 rows.append((outcome.rep, at, *numbers, outcome.error, len(outcome.warnings)))
@@ -151,9 +144,7 @@ def summarise(record: Record, store: Store) -> Results:
     labels = frame([cell.labels for cell in cells], columns)
     rows = pd.concat([cell.rows for cell in cells if cell.stored] or [cells[0].rows], ignore_index=True)
     rows = rows.rename(columns={"_at": index}) if index else rows.drop(columns="_at")
-    times = [
-        {**c.labels, "seconds": c.seconds / max(c.stored - c.failed, 1), "spent": c.spent} for c in cells
-    ]
+    times = [{**c.labels, "seconds": c.seconds / max(c.stored - c.failed, 1), "spent": c.spent} for c in cells]
     notes: Counter[tuple[str, str]] = Counter()
     for cell in cells:
         notes.update({(cell.labels["method"], note): count for note, count in cell.notes.items() if note})
@@ -164,9 +155,7 @@ def summarise(record: Record, store: Store) -> Results:
         labels.loc[labels.index.repeat([len(cell.rows) for cell in cells])].reset_index(drop=True).join(rows),
         frame(summary, keys, "metric", "mean", "se", "reps", "failed", "warned", "median"),
         frame(paired, keys, "baseline", "metric", "mean", "se", "reps"),
-        frame(
-            compared, keys, "metric", "mean", "se", "published_mean", "published_se", "z", "agrees", "table"
-        ),
+        frame(compared, keys, "metric", "mean", "se", "published_mean", "published_se", "z", "agrees", "table"),
         frame(times, columns, "seconds", "spent"),
         [trouble for cell in cells for trouble in cell.troubles.values()],
         dict(notes),

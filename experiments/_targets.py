@@ -53,9 +53,7 @@ def call(spec: Spec, offered: dict[str, Any]) -> Any:
 
 def _built(value: Any, offered: dict[str, Any]) -> Any:
     if isinstance(value, dict):
-        return (
-            call(value, offered) if "_target_" in value else {k: _built(v, offered) for k, v in value.items()}
-        )
+        return call(value, offered) if "_target_" in value else {k: _built(v, offered) for k, v in value.items()}
     if isinstance(value, list):
         return [_built(item, offered) for item in value]
     return offered[PER_SETTING[value]] if isinstance(value, str) and value in PER_SETTING else value

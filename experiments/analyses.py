@@ -27,9 +27,7 @@ def power_law(summary: pd.DataFrame, axes: list[str], metrics: list[str], agains
             half = stats.norm.ppf(0.975) * np.sqrt(solver**2 @ (se / mean) ** 2)
             if spare:
                 scatter = np.square(np.log(mean) - A @ fitted).sum() / spare
-                half = np.maximum(
-                    half, stats.t.ppf(0.975, spare) * np.sqrt(scatter * (solver**2).sum(axis=1))
-                )
+                half = np.maximum(half, stats.t.ppf(0.975, spare) * np.sqrt(scatter * (solver**2).sum(axis=1)))
             slopes, half_widths = fitted[1:], half[1:]
         rows += [(*labels, t, s, s - h, s + h) for t, s, h in zip(terms, slopes, half_widths, strict=True)]
     return pd.DataFrame(rows, columns=[*groups, "against", "slope", "lower", "upper"])

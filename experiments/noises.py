@@ -25,11 +25,7 @@ class NormalMixture:
 
     def ppf(self, quantile: float) -> float:
         def excess(x: float) -> float:
-            return (
-                (1 - self.wide_share) * special.ndtr(x)
-                + self.wide_share * special.ndtr(x / self.wide_sd)
-                - quantile
-            )
+            return (1 - self.wide_share) * special.ndtr(x) + self.wide_share * special.ndtr(x / self.wide_sd) - quantile
 
         reach = 40 * max(1.0, self.wide_sd)
         return float(optimize.brentq(excess, -reach, reach, xtol=1e-14))

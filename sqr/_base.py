@@ -56,9 +56,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         """The D2 pinball score at the model's quantile, averaged if there are several."""
         predictions = self.predict(X).reshape(-1, len(self._fitted_quantiles)).T
         pairs = zip(self._fitted_quantiles, predictions, strict=True)
-        return float(
-            np.mean([d2_pinball_score(y, f, sample_weight=sample_weight, alpha=q) for q, f in pairs])
-        )
+        return float(np.mean([d2_pinball_score(y, f, sample_weight=sample_weight, alpha=q) for q, f in pairs]))
 
     def summary(self, level: float = 0.95, n_boot: int = 500, random_state: Any = None) -> "pd.DataFrame":
         """Estimates, standard errors and intervals of an unpenalised refit on the selected columns.

@@ -60,3 +60,9 @@ def compiled(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """For a function that only compiled code calls. It is cached with its callers, and compiles faster."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+@inner
+def no_index() -> int:
+    """-1. Written as a literal, it would make numba compile a second copy of each function that it is passed to."""
+    return np.int64(-1)  # type: ignore[return-value]

@@ -29,9 +29,7 @@ def _dense_moments(dense: Floats, weights: Floats, anchor: int, mean: Floats, sd
 
 
 @compiled
-def _sparse_moments(
-    data: Floats, indices: Ints, indptr: Ints, weights: Floats, mean: Floats, sd: Floats
-) -> None:
+def _sparse_moments(data: Floats, indices: Ints, indptr: Ints, weights: Floats, mean: Floats, sd: Floats) -> None:
     n_rows = np.count_nonzero(weights)
     for j in range(len(mean)):
         origin, stored = 0.0, 0
@@ -47,9 +45,7 @@ def _sparse_moments(
 
 
 @compiled
-def _rescale(
-    dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray[np.int16], step: Floats
-) -> None:
+def _rescale(dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray[np.int16], step: Floats) -> None:
     """Standardise in place, and make the coarse copy."""
     bits = dense.view(np.int64)
     for j in range(len(dense)):

@@ -98,18 +98,12 @@ class SmoothedQuantileRegressor(QuantileModel):
     def _fit(self, X: Any, y: Floats, weights: Floats | None) -> None:
         design, problem_at = self._pose(X, y, weights)
         if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(design.rows):
-            message = (
-                "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
-            )
+            message = "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
             warnings.warn(message, stacklevel=3)
         fits = []
         for index, quantile in enumerate(self._quantiles()):
             problem = problem_at(quantile, self.bandwidth)
             is_auto = self.alpha == "auto"
-            alpha = (
-                pivotal_level(problem, check_random_state(self.random_state))
-                if is_auto
-                else float(self.alpha)
-            )
+            alpha = pivotal_level(problem, check_random_state(self.random_state)) if is_auto else float(self.alpha)
             fits.append((problem, alpha, fit_level(problem, alpha, self._start(index))))
         self._record(fits)

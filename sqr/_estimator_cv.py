@@ -108,9 +108,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
                 problem = problem_at(quantile, bandwidth)
                 tuned = replace(problem, n_stages=1) if self.tune_on == "lasso" else problem
                 grid = make_grid(tuned, self.alphas)
-                candidates.append(
-                    (cross_validate(tuned, folds, grid, self.early_stop, self.n_jobs), grid, problem)
-                )
+                candidates.append((cross_validate(tuned, folds, grid, self.early_stop, self.n_jobs), grid, problem))
             curve, grid, problem = candidates[np.argmin([curve.mean.min() for curve, _, _ in candidates])]
             warn_at_edge(curve, grid)
             alpha = float(curve.alphas[curve.choose(self.rule)])

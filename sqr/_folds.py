@@ -45,7 +45,5 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
         if len(held_out):
             folds.append(Fold(design.columns(times_used), held_out))
     if not folds:
-        raise ValueError(
-            "cv holds out no row with weight. If it is a generator, it may be used up: pass a list."
-        )
+        raise ValueError("cv holds out no row with weight. If it is a generator, it may be used up: pass a list.")
     return folds

@@ -35,9 +35,7 @@ class Selection:
 def _require_identified(design: Design) -> None:
     X, k, n = design.all_columns, design.n_columns, len(design.rows)
     if k + design.fit_intercept >= n:
-        raise ValueError(
-            f"summary() needs more rows than coefficients, but {k} columns were selected from {n} rows."
-        )
+        raise ValueError(f"summary() needs more rows than coefficients, but {k} columns were selected from {n} rows.")
     gram = np.zeros((k, k))
     for rows in np.array_split(np.arange(n), n // 1024 + 1):
         block = np.empty((k, len(rows)))
@@ -65,9 +63,7 @@ def _refits(selection: Selection, n_boot: int, random: np.random.RandomState) ->
         resample = X._replace(weights=weights / weights.sum())
         coefs += Reweighting(problem, resample, design.y, coefs[0], convergence).fit(0.0)
     convergence.warn(selection.tol, " in the bootstrap")
-    return np.array(
-        [[intercept, *slopes] for slopes, intercept in (design.to_user(X, coef) for coef in coefs)]
-    )
+    return np.array([[intercept, *slopes] for slopes, intercept in (design.to_user(X, coef) for coef in coefs)])
 
 
 def bootstrap_summary(

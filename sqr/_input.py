@@ -19,12 +19,7 @@ def column_names(estimator: Any) -> list[str]:
 def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     labels = getattr(X, "columns", None)
     X = validate_data(
-        estimator,
-        X,
-        reset=reset,
-        accept_sparse=["csc", "csr"],
-        dtype=[np.float64, np.float32],
-        ensure_all_finite=False,
+        estimator, X, reset=reset, accept_sparse=["csc", "csr"], dtype=[np.float64, np.float32], ensure_all_finite=False
     )
     with np.errstate(all="ignore"):
         if np.isfinite(X.sum()):
@@ -44,9 +39,7 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     return X
 
 
-def checked_data(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any
-) -> tuple[Any, Floats, Floats | None]:
+def checked_data(estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Floats | None]:
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
     X = checked_matrix(estimator, X, reset=True)
@@ -55,9 +48,7 @@ def checked_data(
     check_consistent_length(X, y)
     if not np.isfinite(y).all():
         bad = np.flatnonzero(~np.isfinite(y))
-        raise ValueError(
-            f"y has NaN or infinity, first at row {bad[0]} ({len(bad)} in all). Drop those rows."
-        )
+        raise ValueError(f"y has NaN or infinity, first at row {bad[0]} ({len(bad)} in all). Drop those rows.")
     if sample_weight is None:
         return X, y, None
     weights = np.full(len(y), sample_weight) if np.isscalar(sample_weight) else sample_weight
@@ -70,11 +61,7 @@ def checked_data(
 def checked_multipliers(name: str, values: Any, length: int, unit: str) -> Floats:
     array = np.array(np.asarray(values), dtype=np.float64)
     if array.shape != (length,):
-        raise ValueError(
-            f"{name} has shape {array.shape}; it needs one number for each {unit}, {length} in all."
-        )
+        raise ValueError(f"{name} has shape {array.shape}; it needs one number for each {unit}, {length} in all.")
     if len(bad := np.flatnonzero(~np.isfinite(array) | (array < 0))):
-        raise ValueError(
-            f"{name} is {array[bad[0]]} for {unit} {bad[0]}; it must be finite and not negative."
-        )
+        raise ValueError(f"{name} is {array[bad[0]]} for {unit} {bad[0]}; it must be finite and not negative.")
     return array

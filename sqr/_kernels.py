@@ -73,7 +73,7 @@ def _mills_series() -> Floats:
         15,
         domain=[(4 - _TAIL_END) / (4 + _TAIL_END), 1],
     )
-    return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].copy()
+    return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].astype(float)
 
 
 _MILLS_SERIES = _mills_series()

@@ -32,9 +32,7 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"Cannot use {path} as the output folder ({error.strerror}); name another."
-        ) from None
+        raise InputError(f"Cannot use {path} as the output folder ({error.strerror}); name another.") from None
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -49,9 +47,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 def _inert(cell: Any) -> Any:
     """Spreadsheets run a cell that looks like a formula, unless it starts with an apostrophe."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
-    )
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
 def csv_text(frame: "pd.DataFrame", float_format: str | None = None) -> str:
@@ -82,7 +78,5 @@ def figure_bytes(figure: "Figure", kind: str) -> bytes:
 
     buffer = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(
-            buffer, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None
-        )
+        figure.savefig(buffer, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None)
     return buffer.getvalue()

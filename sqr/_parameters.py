@@ -96,20 +96,14 @@ def check_parameters(given: dict[str, Any]) -> None:
     least = family.least_concavity
     if concavity is not None and (concavity < least or (concavity == least and not family.least_is_allowed)):
         bound = f"{'at least' if family.least_is_allowed else 'above'} {least:g}"
-        raise ValueError(
-            f"concavity={concavity} does not go with penalty={given['penalty']!r}: it must be {bound}."
-        )
+        raise ValueError(f"concavity={concavity} does not go with penalty={given['penalty']!r}: it must be {bound}.")
 
     bandwidth, solver = given.get("bandwidth", "auto"), given.get("solver", "auto")
     if is_list(bandwidth) and "cv" not in given:
-        raise ValueError(
-            "A list for bandwidth needs SmoothedQuantileRegressorCV; here, give 'auto' or one number."
-        )
+        raise ValueError("A list for bandwidth needs SmoothedQuantileRegressorCV; here, give 'auto' or one number.")
     if solver != "auto":
         if any(h == 0 for h in (bandwidth if is_list(bandwidth) else [bandwidth])):
-            raise ValueError(
-                f"solver={solver!r} does not go with bandwidth=0: exact fits need solver='auto'."
-            )
+            raise ValueError(f"solver={solver!r} does not go with bandwidth=0: exact fits need solver='auto'.")
         if given["kernel"] != (needed := _KERNEL_OF_SOLVER[solver]):
             raise ValueError(
                 f"solver={solver!r} does not go with kernel={given['kernel']!r}: "

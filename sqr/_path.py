@@ -24,9 +24,7 @@ class QuantilePath:
     feature_names: list[str]
 
 
-def quantile_path(
-    X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None, **parameters: Any
-) -> QuantilePath:
+def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None, **parameters: Any) -> QuantilePath:
     """Fit at each level, warm-started from the one before.
 
     `alphas` is a count or a list. The other parameters are those of `SmoothedQuantileRegressor`.

@@ -37,9 +37,7 @@ def plot_path(path: QuantilePath, ax: "Axes | None" = None, *, max_labels: int =
     lines = [ax.plot(path.alphas, path.coefs[:, j], _DASHES[rank % 4])[0] for rank, j in enumerate(named)]
     if lines:
         names = [path.feature_names[j] for j in named]
-        legend = ax.legend(
-            lines, ["name"] * len(lines), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, parse_math=False)  # a name may hold $ or start with _
     ax.set_ylabel("coefficient")
@@ -54,9 +52,7 @@ def plot_cv(model: Any, ax: "Axes | None" = None) -> "Axes":
     several = isinstance(model.cv_mean_, list)
     values = (model.quantile, model.alpha_, model.alphas_, model.cv_mean_, model.cv_se_)
     ax = _level_axes(ax, np.hstack(model.alphas_))
-    for index, (quantile, chosen, alphas, mean, se) in enumerate(
-        zip(*values, strict=True) if several else [values]
-    ):
+    for index, (quantile, chosen, alphas, mean, se) in enumerate(zip(*values, strict=True) if several else [values]):
         (line,) = ax.plot(alphas, mean, _DASHES[index % 4], marker=".", label=f"quantile {quantile:g}")
         ax.fill_between(alphas, mean - se, mean + se, color=line.get_color(), alpha=0.2, linewidth=0)
         ax.axvline(chosen, color=line.get_color(), linestyle=_DASHES[index % 4], linewidth=0.8)

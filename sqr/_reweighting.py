@@ -64,9 +64,7 @@ class Convergence:
             message = f"The solver stopped{where} at a KKT residual of {self.kkt:.2e}, above tol={tol:g}."
             warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=4)
         if self.weights_moved > tol:
-            message = (
-                f"The weights still moved by {self.weights_moved:.2e}{where} after {_MOST_STAGES} stages."
-            )
+            message = f"The weights still moved by {self.weights_moved:.2e}{where} after {_MOST_STAGES} stages."
             warnings.warn(f"{message} Give n_stages a number.", ConvergenceWarning, stacklevel=4)
 
 
@@ -117,9 +115,7 @@ class Reweighting:
         return np.abs(score[visible]) / self._factor[visible]
 
     def _solve(self, solver: Solver, weights: Floats) -> Floats:
-        kkt, iterations = solver.solve(
-            weights, self.problem.tol, self.problem.max_iter or solver.default_max_iter
-        )
+        kkt, iterations = solver.solve(weights, self.problem.tol, self.problem.max_iter or solver.default_max_iter)
         self.convergence.kkt = max(self.convergence.kkt, kkt)
         self.convergence.iterations += iterations
         self.last = solver

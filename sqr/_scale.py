@@ -27,15 +27,14 @@ def noise_scale(design: Design, penalty_factor: Floats) -> float:
     scad, penalised = PENALTIES["scad"], (penalty_factor > 0).astype(float)
     for _ in range(_MOST_ROUNDS):
         loss = Loss(GAUSSIAN, 0.5, 2 * scale * paper_bandwidth(0.5, n, p))
-        pilot = Problem(
-            design, loss, scale, scad, scad.default_concavity, 2, penalised, tol=1e-5, max_iter=500
-        )
+        knots = scale / 50  # frees the selected columns at once, so that the next stage can find weaker ones
+        pilot = Problem(design, loss, knots, scad, scad.default_concavity, 4, penalised, tol=1e-5, max_iter=500)
         run = Reweighting(pilot, X, design.y, start)
         start = run.fit(alpha)[0]
         # Each coefficient uses up a residual, so take the median of those that remain.
         level = min(0.5 + 0.5 * np.count_nonzero(run.last.coef) / n, 0.9)
         sizes = np.abs(run.last.residual[informative])
         before, scale = scale, max(MAD_TO_SD * weighted_quantile(sizes, X.weights[informative], level), floor)
-        if scale > 0.8 * before or scale == floor:
+        if scale > 0.9 * before or scale == floor:
             break
     return scale

@@ -54,9 +54,7 @@ def _clearly_worse(level: _Level, best: _Level, weights: Floats) -> bool:
     if not exploded and (best.alpha < _STOP_FALL * level.alpha or level.size < best.size + _STOP_GROWTH):
         return False
     rise = level.mean - best.mean
-    return bool(
-        rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum())
-    )
+    return bool(rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
 
 
 @contextmanager
@@ -69,15 +67,11 @@ def _mapper(n_jobs: int | None) -> Iterator[Any]:
             yield pool.map
 
 
-def cross_validate(
-    problem: Problem, folds: list[Fold], grid: Grid, early_stop: bool, n_jobs: int | None
-) -> Curve:
+def cross_validate(problem: Problem, folds: list[Fold], grid: Grid, early_stop: bool, n_jobs: int | None) -> Curve:
     y, spread = problem.design.y, problem.design.y_spread
     far = np.abs(y) > _FAR * spread
     capped = np.clip(y, -_FAR * spread, _FAR * spread)
-    runs = [
-        Reweighting(problem, f.X, np.where(f.X.weights > 0, y, capped) if far.any() else y) for f in folds
-    ]
+    runs = [Reweighting(problem, f.X, np.where(f.X.weights > 0, y, capped) if far.any() else y) for f in folds]
     weights = np.concatenate([problem.design.stored.weights[fold.held_out] for fold in folds])
     weights /= weights.sum()
     starts = np.cumsum([0] + [len(fold.held_out) for fold in folds[:-1]])
@@ -86,12 +80,8 @@ def cross_validate(
 
     with _mapper(n_jobs) as each:
         for index, alpha in enumerate(grid.levels.tolist()):
-            size = sum(
-                np.count_nonzero(s[0]) for s in each(Reweighting.fit, runs, [alpha] * len(runs))
-            ) / len(runs)
-            residual = np.concatenate(
-                [run.last.residual[f.held_out] for run, f in zip(runs, folds, strict=True)]
-            )
+            size = sum(np.count_nonzero(s[0]) for s in each(Reweighting.fit, runs, [alpha] * len(runs))) / len(runs)
+            residual = np.concatenate([run.last.residual[f.held_out] for run, f in zip(runs, folds, strict=True)])
             losses = _held_out_loss(problem.loss, residual)
             fold_sums.append(np.add.reduceat(weights * losses, starts))
             np.minimum(least, losses, out=least)
@@ -101,15 +91,11 @@ def cross_validate(
             level = _Level(index, alpha, losses, means[-1], size)
             if best is None or level.mean < best.mean:
                 best = level
-            elif index + 1 >= grid.count or (
-                early_stop and grid.is_ours and _clearly_worse(level, best, weights)
-            ):
+            elif index + 1 >= grid.count or (early_stop and grid.is_ours and _clearly_worse(level, best, weights)):
                 break
 
     Convergence.worst([run.convergence for run in runs]).warn(problem.tol, " in a fold")
-    unavoidable = np.maximum(
-        least - _held_out_loss(problem.loss, np.array([-1, 1]) * _NEAR * spread).max(), 0
-    )
+    unavoidable = np.maximum(least - _held_out_loss(problem.loss, np.array([-1, 1]) * _NEAR * spread).max(), 0)
     sums = np.array(fold_sums) - np.add.reduceat(weights * unavoidable, starts)
     se = _standard_error(sums, np.add.reduceat(weights, starts))
     return Curve(grid.levels[: len(means)].copy(), np.array(means), se)

@@ -56,9 +56,7 @@ def kkt_residual(model, X, y, weights=None):
     mean, sd = moments(X, weights)
     varies = sd > 1e-12
     score, penalty = slope @ (X - mean * model.fit_intercept), last_stage_weights(model, X, weights)
-    gap = np.where(
-        model.coef_ == 0, np.abs(score) - penalty, np.abs(score - np.copysign(penalty, model.coef_))
-    )
+    gap = np.where(model.coef_ == 0, np.abs(score) - penalty, np.abs(score - np.copysign(penalty, model.coef_)))
     return max((gap[varies] / sd[varies]).max(initial=0), abs(slope.sum()) * model.fit_intercept)
 
 

@@ -10,9 +10,7 @@ X, y = make_data()
 GROUPS = np.arange(len(y)) % 12
 GRID = [0.3, 0.1, 0.05, 0.003]
 FIXED = {"quantile": 0.813, "bandwidth": 0.4, "scale": 1.0, "tol": 1e-9}
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The cross-validated loss is least", "ignore:The groups parameter"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:The cross-validated loss is least", "ignore:The groups parameter")
 
 
 @pytest.mark.parametrize("cv", [KFold(4), GroupKFold(3), TimeSeriesSplit(3), ShuffleSplit(3, random_state=0)])
@@ -74,9 +72,7 @@ def test_weights_are_repeated_rows():
         return [(np.flatnonzero(labels != k), np.flatnonzero(labels == k)) for k in range(4)]
 
     weighted = ModelCV(cv=splits(fold), alphas=GRID, **FIXED).fit(X, y, counts)
-    repeated = ModelCV(cv=splits(fold.repeat(counts)), alphas=GRID, **FIXED).fit(
-        X.repeat(counts, 0), y.repeat(counts)
-    )
+    repeated = ModelCV(cv=splits(fold.repeat(counts)), alphas=GRID, **FIXED).fit(X.repeat(counts, 0), y.repeat(counts))
     np.testing.assert_allclose(weighted.cv_mean_, repeated.cv_mean_, atol=1e-6)
 
 

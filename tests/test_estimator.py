@@ -47,9 +47,7 @@ def test_engel_data_as_in_quantreg(quantile, intercept, slope):
 
 def test_alpha_is_on_scikit_learns_scale():
     ours = Model(0.31, alpha=0.04, penalty="l1", bandwidth=0, standardize=False).fit(X, y)
-    np.testing.assert_allclose(
-        ours.coef_, QuantileRegressor(quantile=0.31, alpha=0.04).fit(X, y).coef_, atol=1e-9
-    )
+    np.testing.assert_allclose(ours.coef_, QuantileRegressor(quantile=0.31, alpha=0.04).fit(X, y).coef_, atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", [Model, ModelCV])
@@ -72,9 +70,7 @@ def test_scale_is_the_spread_of_the_noise_not_of_y():
 def test_pivotal_level_has_its_normal_limit():
     rng = np.random.default_rng(0)
     model = Model(0.3).fit(rng.standard_normal((2000, 50)), rng.standard_normal(2000))
-    assert model.alpha_ == pytest.approx(
-        1.1 * np.sqrt(0.21 / 2000) * stats.norm.isf((1 - 0.9**0.02) / 2), rel=0.05
-    )
+    assert model.alpha_ == pytest.approx(1.1 * np.sqrt(0.21 / 2000) * stats.norm.isf((1 - 0.9**0.02) / 2), rel=0.05)
 
 
 @pytest.mark.parametrize(("penalty", "rows"), [("l1", 1), ("adaptive", 2), ("scad", 4), ("capped_l1", 4)])
@@ -138,9 +134,7 @@ def test_warm_start_saves_work_and_changes_nothing(bandwidth):
     np.testing.assert_allclose(model.coef_, coef, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"bandwidth": 0}, {"solver": "admm"}, {"solver": "cd", "kernel": "uniform"}]
-)
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 0}, {"solver": "admm"}, {"solver": "cd", "kernel": "uniform"}])
 @pytest.mark.parametrize("fit", [Model(alpha=0.01), ModelCV(alphas=[0.01])])
 def test_stopping_early_warns_with_the_residual(fit, options):
     with pytest.warns(ConvergenceWarning, match=r"KKT residual of \d"):

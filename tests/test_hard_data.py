@@ -88,9 +88,7 @@ def test_constant_and_duplicated_columns_get_zero(kind, bandwidth):
 def test_a_column_that_is_constant_within_a_fold(bandwidth, container):
     rare = np.column_stack([X, np.arange(len(y)) == 5])
     model = ModelCV(bandwidth=bandwidth, penalty_factor=[1] * 30 + [0]).fit(container(rare), y)
-    assert model.cv_mean_.min() == pytest.approx(
-        ModelCV(bandwidth=bandwidth).fit(X, y).cv_mean_.min(), rel=0.1
-    )
+    assert model.cv_mean_.min() == pytest.approx(ModelCV(bandwidth=bandwidth).fit(X, y).cv_mean_.min(), rel=0.1)
 
 
 @both_losses
@@ -106,15 +104,11 @@ def test_collinear_columns_without_a_penalty(bandwidth):
 @pytest.mark.parametrize("offset", [2000, 1.7e9])
 def test_columns_far_from_zero(kind, bandwidth, offset):
     model = kind(0.313, bandwidth=bandwidth)
-    np.testing.assert_allclose(
-        model.fit(X + offset, y).predict(X + offset), model.fit(X, y).predict(X), atol=1e-4
-    )
+    np.testing.assert_allclose(model.fit(X + offset, y).predict(X + offset), model.fit(X, y).predict(X), atol=1e-4)
 
 
 def test_a_constant_column_can_be_the_intercept():
-    model = Model(alpha=0, fit_intercept=False, bandwidth=0.3).fit(
-        np.column_stack([X, np.full(len(y), 2)]), y
-    )
+    model = Model(alpha=0, fit_intercept=False, bandwidth=0.3).fit(np.column_stack([X, np.full(len(y), 2)]), y)
     assert 2 * model.coef_[-1] == pytest.approx(Model(alpha=0, bandwidth=0.3).fit(X, y).intercept_, abs=1e-4)
 
 
@@ -154,14 +148,11 @@ def test_a_response_that_is_mostly_zero(kind, bandwidth):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"bandwidth": 0}, {"rule": "1se"}, {"solver": "cd", "kernel": "uniform"}, {"solver": "admm"}],
+    "options", [{}, {"bandwidth": 0}, {"rule": "1se"}, {"solver": "cd", "kernel": "uniform"}, {"solver": "admm"}]
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_size_of_an_outlier_does_not_matter(options, sign):
-    moderate, huge = (
-        ModelCV(alphas=12, **options).fit(X, np.append(sign * size, y[1:])) for size in (1e3, 1e18)
-    )
+    moderate, huge = (ModelCV(alphas=12, **options).fit(X, np.append(sign * size, y[1:])) for size in (1e3, 1e18))
     np.testing.assert_allclose(huge.coef_, moderate.coef_, atol=1e-4)
     np.testing.assert_allclose(np.diff(huge.cv_mean_), np.diff(moderate.cv_mean_), atol=1e-5)
     assert huge.coef_[:2].all()

@@ -12,9 +12,7 @@ from sqr._kernels import KERNELS, Loss, derivatives, paper_bandwidth
 def test_loss_is_the_convolution(kernel, r):
     law, h, tau = KERNEL_LAWS[kernel], 0.7, 0.3
     low, high = np.clip(law.support(), -40, 40)
-    expected = integrate.quad(
-        lambda z: check_loss(r + h * z, tau) * law.pdf(z), low, high, points=[-r / h, 0]
-    )
+    expected = integrate.quad(lambda z: check_loss(r + h * z, tau) * law.pdf(z), low, high, points=[-r / h, 0])
     assert smoothed_check_loss(r, tau, h, kernel) == pytest.approx(expected[0], abs=1e-9)
 
 
@@ -25,9 +23,7 @@ def test_compiled_derivatives_are_the_kernels_cdf_and_density(kernel):
     derivatives(Loss(KERNELS[kernel], 0.3, 0.7001), r, np.full(len(r), 2.0), slope, curvature)
     with np.errstate(over="ignore"):
         np.testing.assert_allclose(slope / 2, 0.3 - KERNEL_LAWS[kernel].cdf(-r / 0.7001), atol=1e-12, rtol=0)
-        np.testing.assert_allclose(
-            curvature / 2, KERNEL_LAWS[kernel].pdf(r / 0.7001) / 0.7001, atol=1e-12, rtol=0
-        )
+        np.testing.assert_allclose(curvature / 2, KERNEL_LAWS[kernel].pdf(r / 0.7001) / 0.7001, atol=1e-12, rtol=0)
 
 
 def test_no_bandwidth_is_the_check_loss():

@@ -2,14 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import (
-    KERNEL_LAWS,
-    PENALTIES,
-    exact_objective,
-    highs_objective,
-    kkt_residual,
-    make_data,
-)
+from reference import KERNEL_LAWS, PENALTIES, exact_objective, highs_objective, kkt_residual, make_data
 from scipy import sparse
 
 from sqr import PenalizedLeastSquaresCV, SmoothedQuantileRegressor, quantile_path
@@ -25,9 +18,7 @@ def problems(draw):
         X[:2] = [[0], [1]]
     if p > 3 and draw(st.booleans()):
         X[:, 3] = X[:, 0]
-    weights = draw(
-        st.sampled_from([None, np.append([1, 1], rng.integers(0, 4, n - 2)), rng.exponential(size=n)])
-    )
+    weights = draw(st.sampled_from([None, np.append([1, 1], rng.integers(0, 4, n - 2)), rng.exponential(size=n)]))
     parameters = {
         "quantile": draw(st.sampled_from([0.02, 0.25, 0.5, 0.9])),
         "alpha": draw(st.sampled_from([0.003, 0.02, 0.1, 1.0, "auto"])),
@@ -57,9 +48,7 @@ def test_smooth_solver_meets_the_optimality_conditions(problem, kernel, bandwidt
 def test_simplex_matches_highs(problem):
     X, y, weights, parameters, container = problem
     model = SmoothedQuantileRegressor(bandwidth=0, **parameters).fit(container(X), y, weights)
-    assert exact_objective(model, X, y, weights) == pytest.approx(
-        highs_objective(model, X, y, weights), abs=1e-7
-    )
+    assert exact_objective(model, X, y, weights) == pytest.approx(highs_objective(model, X, y, weights), abs=1e-7)
 
 
 @pytest.mark.parametrize(("solver", "kernel"), [("cd", "uniform"), ("admm", "gaussian")])
@@ -79,9 +68,7 @@ def test_the_papers_algorithms_reach_the_same_optimum(solver, kernel, penalty, c
 def test_no_residual_within_the_band_at_the_start(solver):
     X, y = make_data()
     y = y + 50 * np.sign(y)
-    model = SmoothedQuantileRegressor(
-        alpha=0.05, kernel="uniform", solver=solver, fit_intercept=False, scale=1
-    )
+    model = SmoothedQuantileRegressor(alpha=0.05, kernel="uniform", solver=solver, fit_intercept=False, scale=1)
     assert kkt_residual(model.fit(X, y), X, y) <= 1.01e-6
 
 

@@ -27,9 +27,7 @@ _MOST_PANELS = 16
 _WIDTH = 7.0  # inches: a journal's full text width
 
 
-def _pages(
-    results: Results, frame: pd.DataFrame, keys: list[str], height: float
-) -> Iterator[tuple[Figure, list[Any]]]:
+def _pages(results: Results, frame: pd.DataFrame, keys: list[str], height: float) -> Iterator[tuple[Figure, list[Any]]]:
     """Figures, each with its axes and their parts of the frame."""
     parts = distinct(frame, keys) if len(frame) else []
     for start in range(0, len(parts), _MOST_PANELS):
@@ -48,9 +46,7 @@ def _pages(
 def _plain_log(axis: Any) -> None:
     low, high = axis.get_view_interval()
     decades = math.log10(high / low)
-    axis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1,), numticks=4 if decades > 3 else 10)
-    )
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1,), numticks=4 if decades > 3 else 10))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
@@ -83,12 +79,8 @@ def lines(
                 k = names.index(setting_text(results, labels, series))
                 at, mean, se = part[[x, "mean", "se"]].astype(float).sort_values(x).to_numpy().T
                 style = {"color": _COLOURS[k % 7], "linestyle": _DASHES[k % 4], "marker": _MARKERS[k % 10]}
-                (handles[names[k]],) = ax.plot(
-                    at, mean, markersize=4, markerfacecolor="white", linewidth=1.1, **style
-                )
-                ax.fill_between(
-                    at, mean - 2 * se, mean + 2 * se, color=style["color"], alpha=0.15, linewidth=0
-                )
+                (handles[names[k]],) = ax.plot(at, mean, markersize=4, markerfacecolor="white", linewidth=1.1, **style)
+                ax.fill_between(at, mean - 2 * se, mean + 2 * se, color=style["color"], alpha=0.15, linewidth=0)
         ax.set(**{f"{axis}scale": "log" for axis in log})
         for axis in log:
             _plain_log(getattr(ax, f"{axis}axis"))
@@ -98,12 +90,8 @@ def lines(
         figure.supxlabel(x_label or x, fontsize=9)
         figure.supylabel(f"{label(results, 'metric', metric)} (mean \N{PLUS-MINUS SIGN} 2 s.e.)", fontsize=9)
         if series:
-            columns = max(
-                1, min(len(handles), int(figure.get_figwidth() * 15) // (max(map(len, handles)) + 9))
-            )
-            legend = figure.legend(
-                handles.values(), ["-"] * len(handles), loc="outside upper center", ncols=columns
-            )
+            columns = max(1, min(len(handles), int(figure.get_figwidth() * 15) // (max(map(len, handles)) + 9)))
+            legend = figure.legend(handles.values(), ["-"] * len(handles), loc="outside upper center", ncols=columns)
             for text, name in zip(legend.get_texts(), handles, strict=True):
                 text.set_text(name)  # given directly, a name that starts with _ would be dropped
         yield figure
@@ -118,17 +106,13 @@ def distribution(results: Results, metric: str, method: str | None = None) -> It
     names = [setting_text(results, labels, down) for labels, _ in distinct(frame, down)]
     values = frame[metric]
     is_skewed = len(values) > 0 and values.min() > 0 and values.max() > 20 * values.min()
-    for figure, panels in _pages(
-        results, frame, [key for key in varying if key not in down], 0.7 + 0.17 * len(names)
-    ):
+    for figure, panels in _pages(results, frame, [key for key in varying if key not in down], 0.7 + 0.17 * len(names)):
         for ax, panel in panels:
             for labels, part in distinct(panel, down):
                 row, sample = names.index(setting_text(results, labels, down)), part[metric].to_numpy()
                 least, low, median, high, most = np.quantile(sample, [0, 0.25, 0.5, 0.75, 1])
                 ax.plot([least, most], [row, row], color="0.45", linewidth=0.6, zorder=1)
-                ax.barh(
-                    row, high - low, 0.6, low, color="#CFE3F0", edgecolor="black", linewidth=0.6, zorder=2
-                )
+                ax.barh(row, high - low, 0.6, low, color="#CFE3F0", edgecolor="black", linewidth=0.6, zorder=2)
                 ax.plot([median] * 2, [row - 0.3, row + 0.3], color="black", linewidth=1.2, zorder=3)
                 ax.plot(sample.mean(), row, "D", color=_COLOURS[2], markersize=2.5, zorder=4)
                 ax.use_sticky_edges = False
@@ -158,9 +142,7 @@ def losses(results: Results, quantile: float, bandwidth: float, kernel: str) -> 
     ax = figure.subplots()
     for k, (name, loss) in enumerate(curves.items()):
         ax.plot(r, loss, color=_COLOURS[k], linestyle=_DASHES[k], label=name)
-    title = (
-        f"\N{GREEK SMALL LETTER TAU} = {quantile}, h = {bandwidth}, {kernel.replace('gauss', 'Gauss')} kernel"
-    )
+    title = f"\N{GREEK SMALL LETTER TAU} = {quantile}, h = {bandwidth}, {kernel.replace('gauss', 'Gauss')} kernel"
     ax.set(xlabel="residual", ylabel="loss", title=title)
     ax.legend(loc="upper center")
     yield figure

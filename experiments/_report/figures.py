@@ -16,11 +16,7 @@ from .._runner import main_metric
 from .._summary import Results
 from . import drawing
 
-_KINDS: dict[str, Any] = {
-    "lines": drawing.lines,
-    "distribution": drawing.distribution,
-    "losses": drawing.losses,
-}
+_KINDS: dict[str, Any] = {"lines": drawing.lines, "distribution": drawing.distribution, "losses": drawing.losses}
 
 
 def check_figures(request: Request, cells: list[Cell]) -> None:

@@ -23,9 +23,7 @@ _TROUBLES_PRINTED = 5
 
 def _page(results: Results, title: str, tables: list[Table], files: dict[str, str | bytes]) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.get_template("page.html").render(
         title=title,
         notes=remarks.notes(results),
@@ -58,18 +56,13 @@ def _replace_files(out: Path, files: dict[str, str | bytes], provenance: dict[st
 def write_report(results: Results, out: Path) -> int:
     """Returns the exit status."""
     config, status = results.config, int(results.count("failed") > 0 or results.missing > 0)
-    title, tables = (
-        config["title"] or results.record["study"],
-        summary_tables(results) + paired_tables(results),
-    )
+    title, tables = (config["title"] or results.record["study"], summary_tables(results) + paired_tables(results))
     frames = {"replications": results.replications, "summary": results.summary, "times": results.times}
     optional = {"paired": results.paired, "comparison": results.comparison.drop(columns="table")}
     frames |= {name: frame for name, frame in optional.items() if len(frame)}
     for name, spec in config["analyses"].items():
         try:
-            frame = call(
-                spec, {"summary": results.summary, "replications": results.replications, "axes": results.axes}
-            )
+            frame = call(spec, {"summary": results.summary, "replications": results.replications, "axes": results.axes})
             tables += [frame_table(name, frame)] if len(frame) else []
             frames.setdefault(name, frame)
         except Exception as error:  # the results must still be written
@@ -77,12 +70,8 @@ def write_report(results: Results, out: Path) -> int:
             status = 1
 
     closing = [*remarks.notes(results), *remarks.agreement(results)]
-    files: dict[str, str | bytes] = {
-        f"{name}.csv": csv_text(frame, _FLOATS) for name, frame in frames.items()
-    }
-    files["config.yaml"] = yaml.safe_dump(
-        config, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
+    files: dict[str, str | bytes] = {f"{name}.csv": csv_text(frame, _FLOATS) for name, frame in frames.items()}
+    files["config.yaml"] = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
     files["tables.tex"] = (
         "\n\n".join([f"% Needs \\usepackage{{booktabs}}. {remarks.LEGEND}", *map(as_latex, tables)]) + "\n"
     )

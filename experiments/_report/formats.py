@@ -46,17 +46,12 @@ def markdown_text(text: str) -> str:
 
 
 def as_markdown(table: Table) -> str:
-    columns = [
-        f"{column}, {group}" if group else column for group in table.groups for column in table.columns
-    ]
+    columns = [f"{column}, {group}" if group else column for group in table.groups for column in table.columns]
     header = ["", *columns, *[""] * table.has_remarks]
     lines = [
-        "| " + " | ".join(map(markdown_text, row)) + " |"
-        for row in [header, *_body(table, "\N{EN DASH} published")]
+        "| " + " | ".join(map(markdown_text, row)) + " |" for row in [header, *_body(table, "\N{EN DASH} published")]
     ]
-    return "\n".join(
-        [f"**{markdown_text(table.title)}**", "", lines[0], "|---" * len(header) + "|", *lines[1:]]
-    )
+    return "\n".join([f"**{markdown_text(table.title)}**", "", lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
 def _latex_text(text: str) -> str:

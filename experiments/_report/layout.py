@@ -63,9 +63,7 @@ def _tables(results: Results, frame: pd.DataFrame, prefix: str = "") -> list[Tab
     of_setting = [key for key in results.keys if key not in (*own, "method")]
     panels = [key for key in axes if key.partition(".")[0] == "noise" or key == "design"]
     # An axis goes across if every row has it and there is room; the others go down.
-    candidates = [
-        key for key in axes if key not in panels and (key in of_setting or frame[key].notna().all())
-    ]
+    candidates = [key for key in axes if key not in panels and (key in of_setting or frame[key].notna().all())]
     fitting = [key for key in candidates if frame[key].nunique(dropna=False) * len(metrics) <= _MOST_COLUMNS]
     across = fitting[-1:]
     down = [key for key in results.keys if (key in axes or key == "method") and key not in panels + across]
@@ -74,53 +72,35 @@ def _tables(results: Results, frame: pd.DataFrame, prefix: str = "") -> list[Tab
 
     tables = []
     for _, panel in distinct(frame, panels):
-        title, groups = (
-            setting_text(results, panel.iloc[0], heading),
-            [group for group, _ in distinct(panel, across)],
-        )
+        title, groups = (setting_text(results, panel.iloc[0], heading), [group for group, _ in distinct(panel, across)])
         numbers = panel["table"].dropna().unique() if "table" in panel else []
         if len(numbers) == 1:
             title = f"Table {str(numbers[0]).removesuffix('.0')}: {title}"
         rows = []
         for labels, part in distinct(panel, down):
-            found = {
-                (*(str(r[key]) for key in across), r["metric"]): _entry(r) for r in part.to_dict("records")
-            }
-            entries = [
-                found.get((*map(str, g.values()), metric), Entry()) for g in groups for metric in metrics
-            ]
+            found = {(*(str(r[key]) for key in across), r["metric"]): _entry(r) for r in part.to_dict("records")}
+            entries = [found.get((*map(str, g.values()), metric), Entry()) for g in groups for metric in metrics]
             rows.append(Row(setting_text(results, labels, down), entries, _remark(results, part)))
-        tables.append(
-            Table(prefix + title, [setting_text(results, group, across) for group in groups], columns, rows)
-        )
+        tables.append(Table(prefix + title, [setting_text(results, group, across) for group in groups], columns, rows))
     return tables
 
 
 def summary_tables(results: Results) -> list[Table]:
     frame, published = results.summary, results.comparison.drop(columns=["mean", "se"])
-    return _tables(
-        results, frame.merge(published, "left", [*results.keys, "metric"]) if len(published) else frame
-    )
+    return _tables(results, frame.merge(published, "left", [*results.keys, "metric"]) if len(published) else frame)
 
 
 def paired_tables(results: Results) -> list[Table]:
     if results.paired.empty:
         return []
     return _tables(
-        results,
-        results.paired,
-        f"Paired differences from {label(results, 'method', results.config['baseline'])}: ",
+        results, results.paired, f"Paired differences from {label(results, 'method', results.config['baseline'])}: "
     )
 
 
 def frame_table(title: str, frame: pd.DataFrame) -> Table:
     """An analysis, as it is."""
-    cells = [
-        [number(v) if isinstance(v, float) else str(v) for v in row] for row in frame.itertuples(index=False)
-    ]
+    cells = [[number(v) if isinstance(v, float) else str(v) for v in row] for row in frame.itertuples(index=False)]
     return Table(
-        title,
-        [""],
-        list(map(str, frame.columns[1:])),
-        [Row(row[0], list(map(Entry, row[1:]))) for row in cells],
+        title, [""], list(map(str, frame.columns[1:])), [Row(row[0], list(map(Entry, row[1:]))) for row in cells]
     )

@@ -6,7 +6,7 @@ from .._summary import AGREEMENT, Results
 from .names import label, setting_text
 
 LEGEND = "Entries are means, with standard errors in parentheses."
-COMPARISON_LEGEND = f"After each published value comes ours minus it, in combined standard errors; * marks more than {AGREEMENT:g}."
+COMPARISON_LEGEND = f"After a published value: ours minus it, in combined standard errors; * marks over {AGREEMENT:g}."
 
 
 def notes(results: Results) -> list[str]:
@@ -17,9 +17,7 @@ def notes(results: Results) -> list[str]:
     if imprecise := results.record.get("imprecise"):
         lines.append(f"{imprecise} settings reached max_reps before precision={results.config['precision']}.")
     if results.missing:
-        lines.append(
-            f"INCOMPLETE: {results.missing} fits have not run. Repeat the `sqr run` command to finish."
-        )
+        lines.append(f"INCOMPLETE: {results.missing} fits have not run. Repeat the `sqr run` command to finish.")
     return [*lines, f"{results.count('failed')} fits failed, and {results.count('warned')} warned."]
 
 

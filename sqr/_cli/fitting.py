@@ -11,16 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sqr
 
-from .._output import (
-    InputError,
-    aligned,
-    csv_text,
-    figure_bytes,
-    make_folder,
-    one_line,
-    say,
-    write_atomically,
-)
+from .._output import InputError, aligned, csv_text, figure_bytes, make_folder, one_line, say, write_atomically
 from .._parameters import check_parameters
 from .predictors import Training, training_data
 from .progress import compile_notice, step
@@ -53,14 +44,9 @@ def _options(arguments: Namespace) -> tuple[list[float], Any]:
     """The quantiles and the level, checked before the file is read."""
     quantiles = [_number(part) for word in arguments.quantile or ["0.5"] for part in word.split(",")]
     alpha = None if arguments.alpha is None else _number(arguments.alpha)
-    given = {
-        "quantile": quantiles if len(quantiles) > 1 else quantiles[0],
-        "alpha": "auto" if alpha is None else alpha,
-    }
+    given = {"quantile": quantiles if len(quantiles) > 1 else quantiles[0], "alpha": "auto" if alpha is None else alpha}
     try:
-        check_parameters(
-            {**given, "penalty": arguments.penalty, "kernel": arguments.kernel, "concavity": None}
-        )
+        check_parameters({**given, "penalty": arguments.penalty, "kernel": arguments.kernel, "concavity": None})
     except ValueError as error:
         raise InputError(f"--{error}") from None
     if not 0 <= arguments.seed < 2**32:
@@ -83,13 +69,9 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
     with step(f"Cross-validating quantile {quantile:g}"):
         if alpha == "auto":
             alpha = sqr.SmoothedQuantileRegressor(**parameters).fit(*rows).alpha_
-        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=50 if alpha is None else [alpha]).fit(
-            *rows
-        )
+        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=50 if alpha is None else [alpha]).fit(*rows)
         parameters |= {"penalty_factor": None, "bandwidth": model.bandwidth_, "scale": model.scale_}
-        null = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=[_NO_COLUMN_ENTERS]).fit(
-            data.X[:, :1], *rows[1:]
-        )
+        null = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=[_NO_COLUMN_ENTERS]).fit(data.X[:, :1], *rows[1:])
     intervals = None
     if arguments.intervals:
         with step(f"Bootstrapping quantile {quantile:g}"):
@@ -108,14 +90,12 @@ def _text(fitted: _Fitted, data: Training) -> str:
     rows = [["term", "coefficient"], *([name, f"{value:.6g}"] for name, value in terms)]
     if fitted.intervals is not None:
         numbers = fitted.intervals[["estimate", "std_error", "lower", "upper"]].to_numpy()
-        extra = [
-            ["refit", "std. error", "lower 95%", "upper 95%"],
-            *([f"{v:.4g}" for v in row] for row in numbers),
-        ]
+        extra = [["refit", "std. error", "lower 95%", "upper 95%"], *([f"{v:.4g}" for v in row] for row in numbers)]
         rows = [row + more for row, more in zip(rows, extra, strict=True)]
     return "\n".join(
         [
-            f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, at alpha = {model.alpha_:.4g}",
+            f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, "
+            f"at alpha = {model.alpha_:.4g}",
             f"Cross-validated check loss: {fitted.loss:.4g}; with only an intercept: {fitted.null_loss:.4g}",
             *(f"  {line}" for line in aligned(rows)),
         ]
@@ -138,9 +118,7 @@ def _saved(arguments: Namespace, data: Training, fits: list[_Fitted]) -> SavedMo
     }
     quantiles, intercepts = [model.quantile for model in models], [model.intercept_ for model in models]
     terms = [data.terms[j] for j in used]
-    return SavedModel(
-        data.target, quantiles, intercepts, terms, coefs[used].tolist(), data.levels, data.label, fitting
-    )
+    return SavedModel(data.target, quantiles, intercepts, terms, coefs[used].tolist(), data.levels, data.label, fitting)
 
 
 def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[str, bytes]:
@@ -151,32 +129,23 @@ def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[st
         parameters = _parameters(arguments, data, model.quantile) | {"scale": model.scale_}
         levels = model.alphas_
         if len(levels) == 1:  # a level was given: show how the path gets there
-            top = sqr.quantile_path(
-                data.X, data.y, alphas=1, sample_weight=data.weights, **parameters
-            ).alphas[0]
+            top = sqr.quantile_path(data.X, data.y, alphas=1, sample_weight=data.weights, **parameters).alphas[0]
             levels = np.geomspace(max(top, levels[0]), levels[0] or top / 100, 30)
         path = sqr.quantile_path(data.X, data.y, alphas=levels, sample_weight=data.weights, **parameters)
         names = [
-            term.name if len(term.name) <= 30 else term.name[:29] + "\N{HORIZONTAL ELLIPSIS}"
-            for term in data.terms
+            term.name if len(term.name) <= 30 else term.name[:29] + "\N{HORIZONTAL ELLIPSIS}" for term in data.terms
         ]
         ax = sqr.plot_path(replace(path, feature_names=names), figures["path"].add_subplot(len(fits), 1, row))
         ax.set_title(f"quantile {model.quantile:g}")
         ax.axvline(model.alpha_, color="black", linewidth=0.8)
         sqr.plot_cv(model, figures["cv"].add_subplot(len(fits), 1, row))
-    return {
-        f"{name}.{kind}": figure_bytes(figure, kind)
-        for name, figure in figures.items()
-        for kind in ("png", "pdf")
-    }
+    return {f"{name}.{kind}": figure_bytes(figure, kind) for name, figure in figures.items() for kind in ("png", "pdf")}
 
 
 def _write(arguments: Namespace, data: Training, fits: list[_Fitted]) -> None:
     names = ["intercept", *(term.name for term in data.terms)]
     coefficients = [
-        pd.DataFrame(
-            {"term": names, "quantile": model.quantile, "coefficient": [model.intercept_, *model.coef_]}
-        )
+        pd.DataFrame({"term": names, "quantile": model.quantile, "coefficient": [model.intercept_, *model.coef_]})
         for model in (fitted.model for fitted in fits)
     ]
     files: dict[str, Any] = {
@@ -201,9 +170,7 @@ def fit(arguments: Namespace) -> int:
     if arguments.out:
         make_folder(arguments.out)
     print(
-        "\n".join(
-            map(one_line, [f"{data.target}: {len(data.y)} rows, {len(data.terms)} predictors.", *data.notes])
-        ),
+        "\n".join(map(one_line, [f"{data.target}: {len(data.y)} rows, {len(data.terms)} predictors.", *data.notes])),
         flush=True,
     )
     with compile_notice(), warnings.catch_warnings(record=True) as caught:

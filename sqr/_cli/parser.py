@@ -25,9 +25,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _choices(plugins: Path | None) -> str:
     lines = (f"{group}: {', '.join(conf.choices(group, plugins))}" for group in conf.GROUPS)
-    return "\n".join(
-        textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ") for line in lines
-    )
+    return "\n".join(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ") for line in lines)
 
 
 def _add_study_commands(commands: Any, plugins: Path | None) -> None:
@@ -37,21 +35,13 @@ def _add_study_commands(commands: Any, plugins: Path | None) -> None:
         return command
 
     epilog = f"choices:\n{_choices(plugins)}\n\n{_EXAMPLE}"
-    run = add(
-        "run", "run a simulation study", epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    run = add("run", "run a simulation study", epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter)
     data = add("data", "download the data that a study needs (by default, study=eqtl)")
     for command in (run, data):
-        command.add_argument(
-            "overrides", nargs="*", metavar="key=value", help="a list, [a,b], is an axis of the grid"
-        )
-        command.add_argument(
-            "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs and code"
-        )
+        command.add_argument("overrides", nargs="*", metavar="key=value", help="a list, [a,b], is an axis of the grid")
+        command.add_argument("--config-dir", type=Path, metavar="DIR", help="a folder with your own configs and code")
     run.add_argument("--cfg", action="store_true", help="print the resolved config, and stop")
-    run.add_argument(
-        "--dry-run", action="store_true", help="count what is stored and what is still to run, and stop"
-    )
+    run.add_argument("--dry-run", action="store_true", help="count what is stored and what is still to run, and stop")
     run.add_argument(
         "--then",
         action="append",
@@ -83,11 +73,7 @@ def _megabytes(text: str) -> float:
 def _add_reading_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", help="CSV, TSV or .xlsx; - is standard input")
     add = command.add_argument_group("reading the file (needed only when a message asks)").add_argument
-    add(
-        "--transpose",
-        action="store_true",
-        help="the file has a row for each variable, named in its first column",
-    )
+    add("--transpose", action="store_true", help="the file has a row for each variable, named in its first column")
     add("--sheet", metavar="NAME")
     add("--encoding", metavar="NAME")
     add("--sep", type=_separator, metavar="CHARACTER")
@@ -106,27 +92,17 @@ def _add_model_commands(commands: Any) -> None:
     fit.add_argument("--quantile", **several, metavar="Q", help="one or several (default: 0.5)")
     fit.add_argument("--penalty", default="scad", help="scad (default), l1, mcp, capped_l1 or adaptive")
     fit.add_argument(
-        "--kernel",
-        default="gaussian",
-        help="gaussian (default), uniform, laplacian, logistic or epanechnikov",
+        "--kernel", default="gaussian", help="gaussian (default), uniform, laplacian, logistic or epanechnikov"
     )
-    fit.add_argument(
-        "--alpha", help="a level, or auto for the pivotal rule, in place of the cross-validated one"
-    )
+    fit.add_argument("--alpha", help="a level, or auto for the pivotal rule, in place of the cross-validated one")
     fit.add_argument("--weights", metavar="COLUMN")
     fit.add_argument("--keep", **several, metavar="COLUMN", help="leave these unpenalised")
     fit.add_argument("--drop", **several, metavar="COLUMN", help="leave these out")
-    fit.add_argument(
-        "--categorical", **several, metavar="COLUMN", help="make indicators of these, whatever they hold"
-    )
+    fit.add_argument("--categorical", **several, metavar="COLUMN", help="make indicators of these, whatever they hold")
     fit.add_argument("--drop-missing", action="store_true", help="leave out rows with missing values")
-    fit.add_argument(
-        "--intervals", action="store_true", help="95%% bootstrap intervals, taking the selection as given"
-    )
+    fit.add_argument("--intervals", action="store_true", help="95%% bootstrap intervals, taking the selection as given")
     fit.add_argument("--seed", type=int, default=0, help="of the folds and the bootstrap (default: 0)")
-    fit.add_argument(
-        "--out", type=Path, metavar="DIR", help="write coefficients.csv, model.json and plots here"
-    )
+    fit.add_argument("--out", type=Path, metavar="DIR", help="write coefficients.csv, model.json and plots here")
     _add_reading_options(fit)
 
     purpose = "predict from a saved model: a row of CSV for each row of the file"
@@ -143,9 +119,7 @@ def _add_model_commands(commands: Any) -> None:
 def parse(argv: list[str]) -> argparse.Namespace:
     early = _Parser(prog="sqr run", add_help=False)
     early.add_argument("--config-dir", type=Path)
-    parser = _Parser(
-        prog="sqr", description="Sparse smoothed quantile regression, and simulation studies of it."
-    )
+    parser = _Parser(prog="sqr", description="Sparse smoothed quantile regression, and simulation studies of it.")
     parser.add_argument("--version", action="version", version=f"sqr {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
     _add_study_commands(commands, early.parse_known_args(argv)[0].config_dir)

@@ -29,9 +29,7 @@ def _as_fitted(table: Table, column: Column, levels: list[str], is_used: bool) -
             table.notes.append(f"{problem} The model does not use this column.")
             return column
         spelling[value] = found[0]
-    return dataclasses.replace(
-        column, values=np.array([spelling[value] for value in column.values], dtype=object)
-    )
+    return dataclasses.replace(column, values=np.array([spelling[value] for value in column.values], dtype=object))
 
 
 def predict(arguments: Namespace) -> int:
@@ -58,9 +56,7 @@ def predict(arguments: Namespace) -> int:
         values += np.outer(term.values(columns[term.column]), coefficients)
     values[incomplete] = np.nan
     header = (
-        [f"prediction_{quantile:g}" for quantile in model.quantiles]
-        if len(model.quantiles) > 1
-        else ["prediction"]
+        [f"prediction_{quantile:g}" for quantile in model.quantiles] if len(model.quantiles) > 1 else ["prediction"]
     )
     frame = pd.DataFrame(uncrossed(values, model.quantiles), columns=header)
     if model.label in table.position:

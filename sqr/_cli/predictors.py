@@ -60,32 +60,22 @@ def incomplete_rows(table: Table, columns: list[Column], allowed: bool, fix: str
     if gaps and not allowed:
         counts = ", ".join(f"{column.name}: {column.missing.sum()}" for column in gaps[:20])
         counts += f" and {len(gaps) - 20} more columns" if len(gaps) > 20 else ""
-        raise InputError(
-            f"{table.source} has missing values ({counts}), first in {table.place(rows.argmax())}. {fix}"
-        )
+        raise InputError(f"{table.source} has missing values ({counts}), first in {table.place(rows.argmax())}. {fix}")
     return rows
 
 
 def _named(table: Table, words: list[str], option: str) -> set[str]:
     """A word is a column's name, or else several with commas between."""
-    names = [
-        name for word in words for name in ([word] if closest(word, table.position) else word.split(","))
-    ]
+    names = [name for word in words for name in ([word] if closest(word, table.position) else word.split(","))]
     return {table.find(name, option) for name in names}
 
 
 def _levels(column: Column, notes: list[str]) -> list[str]:
     counts = Counter(column.values)
     baseline = min(counts, key=lambda level: (-counts[level], level))
-    notes.append(
-        f"{column.name}: text, made into {len(counts) - 1} indicator(s); the baseline is '{baseline}'."
-    )
-    for spellings in (
-        [level for level in counts if level.casefold() == twice] for twice in _repeated(counts)
-    ):
-        notes.append(
-            f"{column.name}: {' and '.join(map(repr, spellings))} differ only in case, and are kept apart."
-        )
+    notes.append(f"{column.name}: text, made into {len(counts) - 1} indicator(s); the baseline is '{baseline}'.")
+    for spellings in ([level for level in counts if level.casefold() == twice] for twice in _repeated(counts)):
+        notes.append(f"{column.name}: {' and '.join(map(repr, spellings))} differ only in case, and are kept apart.")
     return [baseline, *sorted(counts.keys() - {baseline})]
 
 
@@ -108,9 +98,7 @@ def training_data(arguments: Namespace) -> Training:
             if both := roles[option] & roles[other]:
                 raise InputError(f"Column '{min(both)}' is given to both {option} and {other}; choose one.")
     special, notes = roles["--target"] | roles["--weights"], table.notes
-    columns = read_columns(
-        table, [n for n in table.names if n not in roles["--drop"]], special, roles["--categorical"]
-    )
+    columns = read_columns(table, [n for n in table.names if n not in roles["--drop"]], special, roles["--categorical"])
     for column in columns:
         if column.kind in _LEFT_OUT:
             if column.name in roles["--keep"]:
@@ -121,9 +109,7 @@ def training_data(arguments: Namespace) -> Training:
     label = next((column.name for column in columns if column.kind == "identifier"), None)
     columns = [column for column in columns if column.kind not in _LEFT_OUT]
 
-    dropped = incomplete_rows(
-        table, columns, arguments.drop_missing, "Fill them in, or give --drop-missing or --drop."
-    )
+    dropped = incomplete_rows(table, columns, arguments.drop_missing, "Fill them in, or give --drop-missing or --drop.")
     if dropped.any():
         notes.append(f"Dropped {dropped.sum()} of {len(dropped)} rows, for missing values.")
         columns = [dataclasses.replace(column, values=column.values[~dropped]) for column in columns]

@@ -67,6 +67,4 @@ def load_model(path: Path) -> SavedModel:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{path} is damaged, or is no model of sqr's; `sqr fit --out DIR` writes one."
-        ) from None
+        raise InputError(f"{path} is damaged, or is no model of sqr's; `sqr fit --out DIR` writes one.") from None

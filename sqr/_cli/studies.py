@@ -14,9 +14,7 @@ _PASSED_ON = ("reps", "seed", "n_jobs", "backend")
 
 def run(arguments: Namespace) -> int:
     first = _config.load(arguments.overrides, arguments.config_dir)
-    passed_on = [
-        word for word in arguments.overrides if word.partition("=")[0].partition(".")[0] in _PASSED_ON
-    ]
+    passed_on = [word for word in arguments.overrides if word.partition("=")[0].partition(".")[0] in _PASSED_ON]
     requests = [first]
     for study in arguments.then:
         # Its folder lies in the first study's, if that one was changed, so that results/ is left alone.
@@ -30,9 +28,7 @@ def run(arguments: Namespace) -> int:
                 print(_study.config_text(request), end="")
             else:
                 with compile_notice():
-                    status = max(
-                        status, _study.dry_run(request) if arguments.dry_run else _study.run(request)
-                    )
+                    status = max(status, _study.dry_run(request) if arguments.dry_run else _study.run(request))
         except _download.DataMissing as missing:
             if request is first:
                 raise

@@ -19,9 +19,7 @@ _ROUND = 50  # iterations between looks at the step size rho
 
 
 @compiled
-def _split_step(
-    loss: Loss, rho: float, residual: Floats, fitted: Floats, slope: Floats, response: Floats
-) -> None:
+def _split_step(loss: Loss, rho: float, residual: Floats, fitted: Floats, slope: Floats, response: Floats) -> None:
     """Steps 2 and 3: solve for each r by safeguarded Newton, and form the next Lasso's response."""
     tau, h = loss.quantile, loss.bandwidth
     for i in range(len(residual)):

@@ -61,9 +61,7 @@ def factorise(X: Columns, members: Ints, curvature: Floats, damping: float, U: F
         for above in range(0, a - 3, 4):
             c0, c1, c2, c3 = U[above, a], U[above + 1, a], U[above + 2, a], U[above + 3, a]
             for c in range(start, end):
-                U[a, c] -= (
-                    c0 * U[above, c] + c1 * U[above + 1, c] + c2 * U[above + 2, c] + c3 * U[above + 3, c]
-                )
+                U[a, c] -= c0 * U[above, c] + c1 * U[above + 1, c] + c2 * U[above + 2, c] + c3 * U[above + 3, c]
         for above in range(a - a % 4, a):
             c0 = U[above, a]
             for c in range(start, end):

@@ -43,12 +43,7 @@ def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
     dense, last, v_sum = X.dense, len(chosen) - 1, total(v)
     if len(dense):
         for a in range(0, last + 1, 4):
-            j0, j1, j2, j3 = (
-                chosen[a],
-                chosen[min(a + 1, last)],
-                chosen[min(a + 2, last)],
-                chosen[min(a + 3, last)],
-            )
+            j0, j1, j2, j3 = (chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)])
             s0 = s1 = s2 = s3 = 0.0
             for i in range(len(v)):
                 s0 += dense[j0, i] * v[i]
@@ -76,12 +71,7 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
         out[i] = offset
     if len(dense):
         for a in range(0, last + 1, 4):
-            j0, j1, j2, j3 = (
-                chosen[a],
-                chosen[min(a + 1, last)],
-                chosen[min(a + 2, last)],
-                chosen[min(a + 3, last)],
-            )
+            j0, j1, j2, j3 = (chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)])
             c0 = coef[j0] * inverse_sd[j0]
             c1 = coef[j1] * inverse_sd[j1] if a + 1 <= last else 0.0
             c2 = coef[j2] * inverse_sd[j2] if a + 2 <= last else 0.0

@@ -61,6 +61,4 @@ class CoordinateDescent(SmoothSolver):
 
     def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
         working = self._working
-        return _cycle(
-            self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, max_iter
-        )
+        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, max_iter)

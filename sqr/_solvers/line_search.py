@@ -37,9 +37,7 @@ def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: flo
 
 
 @inner
-def advance(
-    loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slope: float, limit: float
-) -> float:
+def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slope: float, limit: float) -> float:
     """Move the fit by step * change, with step <= limit, so that the objective falls. Returns the step.
 
     The penalty must be linear up to the limit.

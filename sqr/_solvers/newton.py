@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner
+from .._compile import Floats, Ints, compiled, inner, no_index
 from .._kernels import Loss
 from . import cholesky
 from .base import enlarged
@@ -85,9 +85,7 @@ def _dismiss(state: _State, size: int, position: int) -> int:
 
 
 @inner
-def _newton_move(
-    state: _State, size: int, penalty: Floats, trust: float, move: Floats, compact: Floats
-) -> int:
+def _newton_move(state: _State, size: int, penalty: Floats, trust: float, move: Floats, compact: Floats) -> int:
     """Minimise the quadratic model, dismissing each member that reaches zero on the way. Returns the size."""
     coef, score, sign, members = state.coef, state.score, state.sign, state.members
     for j in members[:size]:
@@ -98,7 +96,7 @@ def _newton_move(
             j = members[a]
             compact[a] = remaining * (score[j] - penalty[j] * sign[j])
         cholesky.solve(state.factor, size, compact)
-        share, blocking = 1.0, np.int64(-1)
+        share, blocking = 1.0, no_index()
         for a in range(size):
             j = members[a]
             if penalty[j] > 0.0 and compact[a] * sign[j] < 0.0:
@@ -116,14 +114,7 @@ def _newton_move(
 
 @inner
 def _take_step(
-    X: Columns,
-    loss: Loss,
-    state: _State,
-    rows: Rows,
-    working: Ints,
-    penalty: Floats,
-    move: Floats,
-    change: Floats,
+    X: Columns, loss: Loss, state: _State, rows: Rows, working: Ints, penalty: Floats, move: Floats, change: Floats
 ) -> float:
     """Search along `move`, no farther than the first coefficient that it takes to zero."""
     coef = state.coef

@@ -18,9 +18,7 @@ def violation(coef: float, score: float, penalty: float) -> float:
 
 
 @inner
-def _kkt_residual(
-    X: Columns, slope: Floats, coef: Floats, penalty: Floats, score: Floats, error: Floats
-) -> float:
+def _kkt_residual(X: Columns, slope: Floats, coef: Floats, penalty: Floats, score: Floats, error: Floats) -> float:
     """The largest violation. A score from a sweep is made exact wherever its error could matter."""
     suspects, count = np.empty(len(coef), np.int64), 0
     for j in range(len(coef)):
@@ -51,27 +49,28 @@ def _shortlist(
 
     Returns their number, and a bound on the violations of those left out.
     """
+    excess, listed = np.empty(len(score)), np.empty(len(score), np.int64)
     count, low, high = 0, -margin, 0.0
-    for j in range(len(score)):
-        excess = abs(score[j]) - penalty[j]
-        if excess > low and taken[j] == 0.0 and score[j] != 0.0:
-            out[count] = j
-            count += 1
-            high = max(high, excess)
+    for j in range(len(score)):  # without branches, which would be mispredicted
+        above_penalty = abs(score[j]) - penalty[j] if (taken[j] == 0.0) & (score[j] != 0.0) else -np.inf
+        excess[count], listed[count] = above_penalty, j
+        count += above_penalty > low
+        high = above_penalty if above_penalty > high else high
     if count <= limit:
+        for a in range(count):
+            out[a] = listed[a]
         return count, 0.0
     worst = high
     for _ in range(10):
         middle, above = 0.5 * (low + high), 0
-        for j in out[:count]:
-            above += abs(score[j]) - penalty[j] > middle
+        for a in range(count):
+            above += excess[a] > middle
         low, high = (middle, high) if above > limit else (low, middle)
     # Those above `high` fit in the list. If there is none, the worst are tied and any of them will do.
     cut, kept = high if high < worst else low, 0
     for a in range(count):
-        j = out[a]
-        if kept < limit and abs(score[j]) - penalty[j] > cut:
-            out[kept] = j
+        if excess[a] > cut and kept < limit:
+            out[kept] = listed[a]
             kept += 1
     return kept, max(high, 0.0)
 
@@ -134,16 +133,7 @@ class WorkingSet:
     def survey(self, X: Columns, slope: Floats, coef: Floats, penalty: Floats, tol: float) -> float:
         """The KKT residual over all columns. If it is above `tol`, the set is chosen anew."""
         kkt, self._count, self.left_out = _survey(
-            X,
-            slope,
-            coef,
-            penalty,
-            self.score,
-            self._error,
-            self._listed,
-            self._count,
-            not self._current,
-            tol,
+            X, slope, coef, penalty, self.score, self._error, self._listed, self._count, not self._current, tol
         )
         self._current = True
         return kkt

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner
+from .._compile import Floats, Ints, compiled, inner, no_index
 from .base import Solver, enlarged
 from .columns import Columns, combine, correlate, gather
 
@@ -27,9 +27,7 @@ class _Vertex(NamedTuple):
     loose: Floats  # 1 for a coefficient of the starting point that is neither zero nor yet a member
     members: Ints
     pinned: Ints
-    edges: (
-        Floats  # row r is the move that raises the fit at pinned row r by 1: the basis's inverse, transposed
-    )
+    edges: Floats  # row r is the move that raises the fit at pinned row r by 1: the basis's inverse, transposed
 
 
 @inner
@@ -125,15 +123,7 @@ def _exchange(edges: Floats, size: int, released: int, constraint: Floats) -> No
 
 @compiled
 def _pivot(
-    X: Columns,
-    v: _Vertex,
-    size: int,
-    tau: float,
-    working: Ints,
-    penalty: Floats,
-    score: Floats,
-    tol: float,
-    most: int,
+    X: Columns, v: _Vertex, size: int, tau: float, working: Ints, penalty: Floats, score: Floats, tol: float, most: int
 ) -> tuple[int, int]:
     """Pivot until the working set is optimal, `most` times at most. Returns the basis's size and the count."""
     coef, residual, slope, side, sign, loose, members, pinned, edges = v
@@ -148,7 +138,7 @@ def _pivot(
             outside[count] = j
             count += sign[j] == 0.0 or loose[j] > 0.0
         correlate(X, outside[:count], slope, score)
-        entering, excess = np.int64(-1), tol
+        entering, excess = no_index(), tol
         for j in outside[:count]:
             if loose[j] > 0.0:
                 entering, excess = j, np.inf
@@ -159,9 +149,7 @@ def _pivot(
             return size, pivots
         pivots += 1
 
-        if entering >= 0 and excess**2 > steepest * _border(
-            X, v, size, entering, compact.reshape(1, room), ones
-        ):
+        if entering >= 0 and excess**2 > steepest * _border(X, v, size, entering, compact.reshape(1, room), ones):
             if loose[entering] == 0.0:
                 sign[entering] = 1.0 if score[entering] > 0.0 else -1.0
             pull = score[entering] - penalty[entering] * sign[entering]
@@ -187,10 +175,7 @@ def _pivot(
         for a in range(size):
             j = members[a]
             if move[j] * sign[j] < -negligible and (penalty[j] > 0.0 or j == entering):
-                kinks[count, 0], kinks[count, 1] = (
-                    max(-coef[j] / move[j], 0.0),
-                    2.0 * penalty[j] * abs(move[j]),
-                )
+                kinks[count, 0], kinks[count, 1] = (max(-coef[j] / move[j], 0.0), 2.0 * penalty[j] * abs(move[j]))
                 owners[count] = n + a
                 count += 1
         if count == 0:  # only rounding can make an edge look endless
@@ -244,9 +229,7 @@ class Simplex(Solver):
         slope = self.X.weights * (self.loss.quantile - (side < 0))
         members, pinned = np.zeros((2, min(len(coef), len(side)) + 2), np.int64)
         loose = (coef != 0).astype(float)
-        self._vertex = _Vertex(
-            coef, residual, slope, side, np.sign(coef), loose, members, pinned, np.empty((0, 0))
-        )
+        self._vertex = _Vertex(coef, residual, slope, side, np.sign(coef), loose, members, pinned, np.empty((0, 0)))
         self._size = self._pivots_since_inversion = 0
         self._working.forget()
 
@@ -262,20 +245,10 @@ class Simplex(Solver):
                 working.survey(self.X, self._vertex.slope, self._vertex.sign, penalty, -1.0)
             most = min(_PIVOTS_PER_SURVEY, max_iter - done)
             if self._size + most + 2 > len(self._vertex.edges):
-                self._vertex = self._vertex._replace(
-                    edges=enlarged(self._vertex.edges, self._size + most + 2)
-                )
+                self._vertex = self._vertex._replace(edges=enlarged(self._vertex.edges, self._size + most + 2))
             vertex = self._vertex
             self._size, pivots = _pivot(
-                self.X,
-                vertex,
-                self._size,
-                self.loss.quantile,
-                working.columns,
-                penalty,
-                working.score,
-                tol,
-                most,
+                self.X, vertex, self._size, self.loss.quantile, working.columns, penalty, working.score, tol, most
             )
             done += max(pivots, done > 0)
             self._pivots_since_inversion += pivots
@@ -313,7 +286,5 @@ class Simplex(Solver):
         coef[members[tied]] = 0.0
         self.coef, self.residual = coef, self._residual_of(coef, self.y)
         wrong_side = self.residual * vertex.side < -1e3 * _PERTURBATION * self.spread
-        outside = (
-            np.abs(vertex.slope[pinned] - (self.loss.quantile - 0.5) * weights[pinned]) - weights[pinned] / 2
-        )
+        outside = np.abs(vertex.slope[pinned] - (self.loss.quantile - 0.5) * weights[pinned]) - weights[pinned] / 2
         return float(max(weights @ wrong_side, outside.max(initial=0.0)))

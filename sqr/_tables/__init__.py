@@ -20,9 +20,7 @@ def read_matrix(path: str) -> NDArray[np.float64]:
         raise InputError(f"{path} has no column of numbers.")
     for column in numbers:
         if column.missing.any():
-            raise InputError(
-                f"{path}: column '{column.name}' has no value in {table.place(column.missing.argmax())}."
-            )
+            raise InputError(f"{path}: column '{column.name}' has no value in {table.place(column.missing.argmax())}.")
     return np.column_stack([column.values for column in numbers])
 
 

@@ -41,15 +41,11 @@ def _text_column(name: str, cells: Any, missing: Any, kind: str | None = None) -
     values = np.array([tidied.get(cell, "") for cell in cells.tolist()], dtype=object)
     if kind is None:
         is_date = sum(bool(_DATE.fullmatch(cell)) for cell in tidied.values()) > len(tidied) / 2
-        kind = (
-            "date" if is_date else "identifier" if len(tidied) > max((~missing).sum() / 2, 2) else "category"
-        )
+        kind = "date" if is_date else "identifier" if len(tidied) > max((~missing).sum() / 2, 2) else "category"
     return Column(name, kind if tidied else "empty", values, missing)
 
 
-def _settle(
-    table: Table, name: str, cells: Any, missing: Any, found: dict[str, Any], evidence: set[str]
-) -> Any:
+def _settle(table: Table, name: str, cells: Any, missing: Any, found: dict[str, Any], evidence: set[str]) -> Any:
     """Choose between readings such as 1.234 and 1234, by the option or by the file's other numbers."""
     mark = table.options.decimal
     if "" in found or (len(found) == 1 and not mark):
@@ -89,9 +85,7 @@ def read_columns(
         found = readings(cells[~missing])
         values = next(iter(found.values()))
         readable = values[~np.isnan(values)]
-        mostly_numbers = len(readable) >= max(len(values) / 2, 1) or len(set(readable)) > max(
-            10, len(values) / 5
-        )
+        mostly_numbers = len(readable) >= max(len(values) / 2, 1) or len(set(readable)) > max(10, len(values) / 5)
         if name in numbers or (mostly_numbers and not (table.mixed_is_text and len(readable) < len(values))):
             numeric[name] = missing, found
         else:
@@ -109,7 +103,8 @@ def read_columns(
                 "" if name in numbers else "; or give the column to --categorical or --drop"
             )
             raise InputError(
-                f"{table.source}: '{cells[at]}' in {table.place(at)} of column '{name}' is not a finite number{others}. {fixes}."
+                f"{table.source}: '{cells[at]}' in {table.place(at)} of column '{name}' is not a finite number"
+                f"{others}. {fixes}."
             )
         if cells[missing.argmin()].endswith("%"):
             table.notes.append(f"{name}: percentages, read as fractions.")

@@ -117,9 +117,7 @@ def _cells(rows: Rows, width: int, options: ReadOptions) -> tuple[Any, Any]:
             row[width:] = [""] * (width - len(row))
             numbers.append(number)
         if len(numbers) * width > options.max_mb * 1e6:
-            raise InputError(
-                f"it has more cells than the limit of {options.max_mb:g} MB allows; raise --max-mb."
-            )
+            raise InputError(f"it has more cells than the limit of {options.max_mb:g} MB allows; raise --max-mb.")
         chunks.append(np.strings.strip(np.array([row for _, row in chunk], dtype=_TEXT)))
     cells, end = np.empty((len(numbers), width), _TEXT), len(numbers)
     while chunks:  # each is freed as it is copied
@@ -144,12 +142,7 @@ def _grid(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[list[str]
     position = _header_position(sample, options)
     (number, header), body = sample[position], sample[position + 1 :]
     header = [tidy(name) for name in header]
-    if (
-        not options.transpose
-        and options.header_row is None
-        and header[0]
-        and all(is_number(n) for n in header if n)
-    ):
+    if not options.transpose and options.header_row is None and header[0] and all(is_number(n) for n in header if n):
         raise InputError(
             f"row {number} holds numbers, not names. Add a header, or give --header-row {number} if it is one."
         )
@@ -183,11 +176,7 @@ def _parse(source: str, options: ReadOptions) -> Table:
     labels = None
     if options.transpose:
         names, labels = [tidy(name) for name in cells[:, used[0]]], np.array(header, _TEXT)[used[1:]]
-        places, numbers, cells = (
-            [f"row {number}" for number in numbers],
-            np.array(used[1:]) + 1,
-            cells[:, used[1:]],
-        )
+        places, numbers, cells = ([f"row {number}" for number in numbers], np.array(used[1:]) + 1, cells[:, used[1:]])
     else:
         if header[used[0]] in ("", "Unnamed: 0") and len(used) > 1:
             labels = cells[:, used.pop(0)]
@@ -210,9 +199,7 @@ def refuse_totals(table: Table) -> None:
     """A last row of totals would pass for an observation."""
     for column in ([] if table.labels is None else [table.labels]) + list(table.cells[:3]):
         if _TOTAL.fullmatch(column[-1]) and (column == column[-1]).sum() == 1:
-            raise InputError(
-                f"{table.source}: {table.place(-1)} is '{column[-1]}', not an observation; remove it."
-            )
+            raise InputError(f"{table.source}: {table.place(-1)} is '{column[-1]}', not an observation; remove it.")
 
 
 def read_table(source: str, options: ReadOptions, mixed_is_text: bool = False) -> Table:

@@ -49,9 +49,7 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
         words = itertools.islice(re.finditer(rb"[A-Za-z ]{0,30}(?:[\x80-\xff][@-~ ]{0,30})+", raw), 2000)
         guess = charset_normalizer.from_bytes(b" ".join(word[0] for word in words)).best()
         if guess is None:
-            raise InputError(
-                "it is not UTF-8, and its encoding cannot be told. Name it, as in --encoding cp1250."
-            )
+            raise InputError("it is not UTF-8, and its encoding cannot be told. Name it, as in --encoding cp1250.")
         encoding = guess.encoding
     notes.append(f"The file is not UTF-8; it was read as {encoding}. If names look wrong, give --encoding.")
     return encoding
@@ -80,8 +78,7 @@ def _separator(sample: list[str]) -> str:
             return 0
         # A header may be one cell short (R's row names), or rows may end in a separator.
         return max(
-            (count + min(widths[width - 1] + widths[width + 1], 1) for width, count in widths.items()),
-            default=0,
+            (count + min(widths[width - 1] + widths[width + 1], 1) for width, count in widths.items()), default=0
         )
 
     filled = sum(bool(line.strip()) for line in sample)
@@ -99,9 +96,7 @@ def text_rows(raw: bytes, options: ReadOptions, notes: list[str]) -> tuple[Rows,
             raw.decode(encoding)
         sample = list(itertools.islice(_lines(raw, encoding), _SAMPLE_ROWS))
     except LookupError:
-        raise InputError(
-            f"--encoding {encoding} is unknown; examples are utf-8, cp1252 and cp1251."
-        ) from None
+        raise InputError(f"--encoding {encoding} is unknown; examples are utf-8, cp1252 and cp1251.") from None
     except UnicodeError:
         raise InputError(f"it is not valid {encoding}; name its encoding with --encoding.") from None
     separator = options.sep or _separator(sample)
@@ -112,8 +107,6 @@ def text_rows(raw: bytes, options: ReadOptions, notes: list[str]) -> tuple[Rows,
             for number, row in enumerate(_split(_lines(raw, encoding), separator, True), 1):
                 yield number, row
         except csv.Error as error:
-            raise InputError(
-                f"row {number + 1} has a quotation mark out of place ({error}); mend it."
-            ) from None
+            raise InputError(f"row {number + 1} has a quotation mark out of place ({error}); mend it.") from None
 
     return rows(), separator

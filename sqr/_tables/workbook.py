@@ -35,9 +35,7 @@ def workbook_rows(raw: bytes, options: ReadOptions) -> Rows:
     try:
         size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()) / 1e6
         if size > options.max_mb:
-            raise InputError(
-                f"it unpacks to {size:.3g} MB, above the limit of {options.max_mb:g} MB; raise --max-mb."
-            )
+            raise InputError(f"it unpacks to {size:.3g} MB, above the limit of {options.max_mb:g} MB; raise --max-mb.")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
         for number, row in enumerate(_sheet(book, options.sheet).values, 1):
