@@ -87,9 +87,8 @@ def _check_spec(key: str, spec: Any) -> None:
                 ", ".join(f"{key}.{other}" for other in names if other not in _OFFERED) or "none: it takes no parameter"
             )
             raise InputError(f"Unknown key '{key}.{name}'; choose from {valid}.")
-    for name in names:
-        needed = inspect.signature(locate(spec["_target_"])).parameters[name].default is inspect.Parameter.empty
-        if needed and name not in spec and name not in _OFFERED:
+    for name, parameter in inspect.signature(locate(spec["_target_"])).parameters.items():
+        if name in names and parameter.default is parameter.empty and name not in spec and name not in _OFFERED:
             raise InputError(f"{key}.{name} is missing; {spec['_target_']} needs it.")
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,8 +71,6 @@ def _compose(selected: dict[str, Any], plugins: Path | None) -> tuple[Config, di
         raise InputError(f"Cannot compose the config: {one_line(str(error).split('Config search path')[0])}") from None
     config: Any = OmegaConf.to_container(composed)
     chosen = config.pop("hydra")["runtime"]["choices"]
-    if "study" in config:
-        raise InputError(f"study/{chosen['study']}.yaml must begin with the line '# @package _global_'.")
     return config, chosen
 
 
@@ -157,6 +156,10 @@ def load(arguments: list[str], config_dir: Path | None = None) -> Request:
                 raise InputError(f"{group} takes one choice at a time, not {len(names)}.")
             selected[group] = names[0]
     _refuse_shadowed(plugins)
+    if plugins and (study := selected.get("study")) in own_studies:
+        text = (plugins / "study" / f"{study}.yaml").read_bytes()
+        if not re.search(rb"#\s*@package\s+_global_", text):
+            raise InputError(f"study/{study}.yaml must begin with the line '# @package _global_'.")
     config, chosen = _compose(selected, plugins)
     as_published = (
         _compose({"study": chosen["study"]}, plugins)[0] if selected.keys() - {"study", "backend"} else config

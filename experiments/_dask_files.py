@@ -1,6 +1,5 @@
 """Sending a study's own code and data to Dask workers, which share no disk with the parent."""
 
-import importlib
 import sys
 import tempfile
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from distributed import WorkerPlugin
 
-from . import _data, _targets
+from . import _targets
 
 
 class _StudyFiles(WorkerPlugin):
@@ -26,16 +25,10 @@ class _StudyFiles(WorkerPlugin):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         _targets.use_plugins(self.folder)
-        importlib.invalidate_caches()
 
     def teardown(self, worker: Any) -> None:
-        """Forget the last study's modules, or an edit to them would go unseen."""
         sys.path.remove(self.folder)
-        for name, module in list(sys.modules.items()):
-            if str(vars(module).get("__file__")).startswith(self.folder):
-                del sys.modules[name]
-        for cached in (_targets.locate, _targets.signature, _data._noise_law):
-            cached.cache_clear()
+        _targets.forget_plugins(self.folder)
 
 
 def ship(client: Any, plugins: Path | None, sources: list[Path], data_files: set[str]) -> None:

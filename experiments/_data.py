@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._targets import Spec, call, signature
+from ._targets import Spec, call, locate, signature
 
 Floats = NDArray[np.float64]
 _TRAINING, _HELD_OUT, _COEFFICIENTS, _FOLDS, _METHODS = range(5)  # a random stream for each
@@ -45,8 +45,8 @@ class Sample:
 
 
 @lru_cache(maxsize=64)
-def _noise_law(spec_text: str, n: int, p: int, quantile: float) -> tuple[Callable[[Any, int], Any], float]:
-    """A function that draws the noise, and the noise's quantile."""
+def _noise_law(target: Any, spec_text: str, n: int, p: int, quantile: float) -> tuple[Callable[[Any, int], Any], float]:
+    """A function that draws the noise, and the noise's quantile. `target` renews the cache with the code."""
     spec, offered = json.loads(spec_text), {"n": n, "p": p, "quantile": quantile}
     law = None if "rng" in signature(spec["_target_"])[0] else call(spec, offered)
 
@@ -111,7 +111,8 @@ class Data:
 
     @cached_property
     def _noise(self) -> tuple[Callable[[Any, int], Any], float]:
-        return _noise_law(json.dumps(self._setting.noise), self._setting.n, self._setting.p, self.quantile)
+        spec: Any = self._setting.noise
+        return _noise_law(locate(spec["_target_"]), json.dumps(spec), self._setting.n, self._setting.p, self.quantile)
 
     @cached_property
     def _location(self) -> Floats:

@@ -116,7 +116,7 @@ class Fingerprints:
             module, _, name = target.replace(":", ".").rpartition(".")
             while "." in module and not _source(module) and _source(module.rpartition(".")[0]):
                 module, _, name = module.rpartition(".")  # a method of a class
-            waiting, seen, pieces = [(module, name)], set(), set()
+            waiting, seen, pieces = [(module, name)], set(), set[str]()
             while waiting:
                 if (item := waiting.pop()) not in seen:
                     seen.add(item)

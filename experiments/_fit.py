@@ -23,7 +23,9 @@ class Fit:
     note: str = ""
 
     def predict(self, X: Floats) -> Floats:
-        return X @ self.coef + self.intercept if self.estimator is None else np.ravel(self.estimator.predict(X))
+        if self.estimator is None and self.coef is not None:
+            return X @ self.coef + self.intercept
+        return np.ravel(self.estimator.predict(X))
 
 
 def is_estimator(spec: Spec) -> bool:

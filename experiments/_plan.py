@@ -71,9 +71,9 @@ def _named(specs: dict[str, Spec], group: str) -> list[tuple[str, Spec, dict[str
 
 def _settings(config: Config) -> Iterator[tuple[Setting, dict[str, Any], dict[str, Any]]]:
     files: dict[str, str] = {}
-    noises: list[Any] = _named(config["noise"], "noise") or [(None, None, {})]
+    noises: list[Any] = _named(config["noise"], "noise")
     grid = itertools.product(
-        noises,
+        noises or [(None, None, {})],
         _named(config["design"], "design"),
         _expand(config["coefficients"], "coefficients"),
         *(as_list(config[key]) for key in ("n", "p", "quantile", "folds", "seed")),
@@ -82,7 +82,8 @@ def _settings(config: Config) -> Iterator[tuple[Setting, dict[str, Any], dict[st
         coef,
         by_coef,
     ), n, p, tau, folds, seed in grid:
-        values = {**flatten(design, "design"), **flatten(coef, "coefficients"), **flatten(noise, f"noise.{noise_name}")}
+        values = flatten(design, "design") | flatten(coef, "coefficients")
+        values |= flatten(noise or {}, f"noise.{noise_name}")
         if file := values.get("design.file"):  # what counts is its content, wherever it lies
             values["design.file"] = files[file] = files.get(file) or file_digest(file)
         values |= {"n": n, "p": p}

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -25,7 +26,7 @@ class Task:
     rep: int
     methods: dict[str, Spec]  # by the key of their cell
     metrics: dict[str, Spec]
-    plugins: str | None
+    plugins: Path | None
 
 
 @dataclass

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def main_metric(config: Config) -> str:
 class Runner:
     """Each cell's `reps` is its target. A replication that failed in an earlier run is tried again."""
 
-    def __init__(self, config: Config, cells: list[Cell], store: Store | None, plugins: str | None) -> None:
+    def __init__(self, config: Config, cells: list[Cell], store: Store | None, plugins: Path | None) -> None:
         self._config, self._plugins = config, plugins
         self._store: Any = store
         self._settings = [list(group) for _, group in itertools.groupby(cells, lambda cell: id(cell.setting))]

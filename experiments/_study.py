@@ -4,6 +4,7 @@ import time
 import traceback
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import yaml
 from threadpoolctl import threadpool_limits
@@ -42,7 +43,7 @@ def config_text(request: Request) -> str:
 
 
 def _planned(request: Request) -> list[Cell]:
-    use_plugins(request.plugins and str(request.plugins))
+    use_plugins(request.plugins)
     if request.config["download"]:
         require_data(request.study, request.config["download"])
     check_config(request)
@@ -55,7 +56,7 @@ def _planned(request: Request) -> list[Cell]:
 def _say_what_changed(cells: list[Cell], store: Store) -> None:
     """Name the methods whose stored rows no longer count, and why."""
     new = [cell for cell in cells if not store.succeeded(cell.key)]
-    current, earlier = {cell.key for cell in cells}, {}
+    current, earlier = {cell.key for cell in cells}, dict[Any, Any]()
     for record in store.runs() if new else ():
         for old in record["cells"]:
             if old["key"] not in current:
@@ -89,7 +90,7 @@ def run(request: Request) -> int:
         check_cells(cells)
         with open_store(out, create=True) as store:
             _say_what_changed(cells, store)
-            runner = Runner(config, cells, store, request.plugins and str(request.plugins))
+            runner = Runner(config, cells, store, request.plugins)
             stored, to_run, fits = runner.count()
             say(f"{out}: {stored} replications stored, {to_run} to run ({fits} fits).")
             if to_run:
@@ -116,7 +117,7 @@ def report(out: Path) -> int:
     with open_store(out, create=False) as store:
         if (record := next(store.runs(), None)) is None:
             raise InputError(f"{out} holds no run yet; `sqr run out={out}` makes one.")
-        use_plugins(record["plugins"] and str((out / record["plugins"]).resolve()))
+        use_plugins(record["plugins"] and (out / record["plugins"]).resolve())
         return write_report(summarise(record, store), out)
 
 
@@ -127,7 +128,7 @@ def replay(out: Path, key: str, rep: int) -> int:
     if len({cell["key"] for _, cell in found}) != 1 or rep < 0:
         raise InputError(f"{out} has no one cell '{key}' with a replication {rep}; copy the command from its report.")
     record, cell = found[0][0], moved(found[0][1], lambda path: str(out / path))
-    use_plugins(record["plugins"] and str((out / record["plugins"]).resolve()))
+    use_plugins(record["plugins"] and (out / record["plugins"]).resolve())
     say(f"Replaying replication {rep} of " + " ".join(f"{name}={value}" for name, value in cell["labels"].items()))
     outcome = Outcome(key, rep)
     try:

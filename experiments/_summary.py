@@ -58,7 +58,7 @@ def _mean_and_se(values: pd.Series) -> dict[str, Any]:
 
 def _label_columns(cells: list[dict[str, Any]]) -> list[str]:
     """The settings' columns, then the method, then the methods' own axes."""
-    before, after = {}, {}
+    before, after = dict[str, None](), dict[str, None]()
     for cell in cells:
         names = list(cell["labels"])
         before |= dict.fromkeys(names[: names.index("method")])
@@ -117,7 +117,7 @@ def summarise(record: Record, store: Store) -> Results:
     keys, of_setting = columns + ([index] if index else []), columns[: columns.index("method")]
     cells = [_Cell(cell, store, metrics, index) for cell in record["cells"]]
 
-    summary, compared, baselines, everything = [], [], {}, []
+    summary, compared, baselines, everything = [], [], dict[Any, pd.Series](), []
     for cell in cells:
         for metric in metrics:
             for labels, values in cell.series(metric, "index" in config["metric"][metric]):

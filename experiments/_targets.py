@@ -1,5 +1,6 @@
 """Finding and calling what a config names with `_target_`."""
 
+import importlib
 import inspect
 import pkgutil
 import sys
@@ -12,11 +13,21 @@ NOT_PARAMETERS = ("_target_", "label", "index")
 PER_SETTING = {"$n": "n", "$p": "p", "$quantile": "quantile"}  # what ${n} and the like stand as until called
 
 
-def use_plugins(folder: str | None) -> None:
-    if folder and folder not in sys.path:
-        sys.path.insert(0, folder)
+def use_plugins(folder: Path | str | None) -> None:
+    if folder and str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
         # Python trusts cached bytecode after an edit that keeps the size and the second.
         sys.dont_write_bytecode = True
+
+
+def forget_plugins(folder: str) -> None:
+    """In a process that goes on to another run, or an edit to them would go unseen."""
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(folder):
+            del sys.modules[name]
+    locate.cache_clear()
+    signature.cache_clear()
+    importlib.invalidate_caches()
 
 
 def local_file(path: str) -> str:
@@ -33,7 +44,9 @@ def locate(target: str) -> Any:
 @cache
 def signature(target: str) -> tuple[tuple[str, ...], bool]:
     """The names that a target takes, and whether it takes any others too."""
-    parameters = inspect.signature(locate(target)).parameters.values()
+    if hasattr(found := locate(target), "shapes") and hasattr(found, "rvs"):  # SciPy's founds hide theirs
+        return (*(found.shapes or "").replace(",", " ").split(), "loc", "scale"), False
+    parameters = inspect.signature(found).parameters.values()
     named = tuple(p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
     return named, any(p.kind == p.VAR_KEYWORD for p in parameters)
 

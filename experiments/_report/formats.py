@@ -6,6 +6,7 @@ from sqr._output import aligned, one_line
 
 from .layout import Entry, Table
 
+_TERMINAL_WIDTH = 110
 _LATEX = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\, these would be its arguments
@@ -38,6 +39,8 @@ def as_text(table: Table) -> str:
     header = [*groups * any(table.groups), ["", *table.columns * len(table.groups), *spare]]
     lines = aligned(header + _body(table, "  published"), left=len(header[0]))
     rule = "-" * max(map(len, lines))
+    if len(rule) > _TERMINAL_WIDTH and len(table.groups) > 1:
+        return "\n\n".join(as_text(table.only(group)) for group in range(len(table.groups)))
     return "\n".join([one_line(table.title), rule, *lines[: len(header)], rule, *lines[len(header) :], rule])
 
 

@@ -1,7 +1,7 @@
 """Tables laid out by the axes that vary, in no particular format."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -40,6 +40,11 @@ class Table:
     @property
     def has_remarks(self) -> bool:
         return any(row.remark for row in self.rows)
+
+    def only(self, group: int) -> "Table":
+        part = slice(group * len(self.columns), (group + 1) * len(self.columns))
+        rows = [replace(row, entries=row.entries[part]) for row in self.rows]
+        return Table(f"{self.title}, {self.groups[group]}", [""], self.columns, rows)
 
 
 def _entry(row: dict[Any, Any]) -> Entry:
@@ -81,7 +86,10 @@ def _tables(results: Results, frame: pd.DataFrame, prefix: str = "") -> list[Tab
             found = {(*(str(r[key]) for key in across), r["metric"]): _entry(r) for r in part.to_dict("records")}
             entries = [found.get((*map(str, g.values()), metric), Entry()) for g in groups for metric in metrics]
             rows.append(Row(setting_text(results, labels, down), entries, _remark(results, part)))
-        tables.append(Table(prefix + title, [setting_text(results, group, across) for group in groups], columns, rows))
+        names = [setting_text(results, group, across) for group in groups]
+        # One metric spans its settings, rather than being repeated under each.
+        header = (columns, names) if across and len(metrics) == 1 else (names, columns)
+        tables.append(Table(prefix + title, *header, rows))
     return tables
 
 

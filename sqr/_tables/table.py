@@ -100,7 +100,8 @@ def _header_position(sample: list[tuple[int, list[str]]], options: ReadOptions) 
     for position, ((_, row), used) in enumerate(zip(sample, filled, strict=True)):
         if len(used) > width / 2 or (width == 2 and used[0] > min(f[0] for f in filled)):
             wide_enough.append(position)
-            if sum(is_number(row[at]) for at in used[:50]) >= len(used[:50]) / 2:
+            numeric = np.mean([is_number(row[at]) for at in used[:50]])
+            if numeric > 0.5 or (numeric == 0.5 and len(used) >= width):
                 break  # the data have begun
             if len(used) >= width and not row[used[0]].startswith("#"):
                 return position

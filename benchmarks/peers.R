@@ -1,0 +1,46 @@
+# One job for an R peer. Data and results pass as raw doubles in a folder; only the fit is timed.
+args <- commandArgs(trailingOnly = TRUE)
+job <- args[2]
+read <- function(name) {
+  path <- file.path(args[1], name)
+  readBin(path, "double", file.size(path) / 8)
+}
+y <- read("y")
+X <- matrix(read("X"), length(y))
+n <- length(y)
+tau <- read("quantile")
+invisible(loadNamespace(sub("_.*", "", job)))
+
+default_cv <- function(penalty) {
+  function() {
+    set.seed(1)
+    conquer::conquer.cv.reg(X, y, tau = tau, penalty = penalty)$coeff.min
+  }
+}
+# conquer standardises with n - 1 where we use n, and wants its levels rising.
+to_conquer <- sqrt((n - 1) / n)
+
+fit <- switch(job,
+  conquer_l1 = default_cv("lasso"),
+  conquer_scad = default_cv("scad"),
+  conquer_path = function() {
+    path <- conquer::conquer.reg(X, y, read("alphas") * to_conquer, tau, h = read("bandwidth"),
+                                 epsilon = read("epsilon"), iteMax = read("max_iter"))$coeff
+    path[, rev(seq_len(ncol(path)))]
+  },
+  conquer_folds = function() {  # conquer.cv.reg draws its own folds, and then calls this
+    result <- conquer:::cvGaussLassoWarm(X, y, rev(read("alphas")) * to_conquer, read("folds"), tau, 5,
+                                         read("bandwidth"))
+    c(result$lambda / to_conquer, result$coeff)
+  },
+  glmnet_path = function() glmnet::glmnet(X, y, nlambda = 50, lambda.min.ratio = 0.1)$lambda,
+  quantreg_lasso = function() quantreg::rq.fit.lasso(cbind(1, X), y, tau, 2 * n * read("alpha"))$coefficients
+)
+
+times <- c()
+while (length(times) < 9 && sum(times) < 1) {
+  start <- Sys.time()
+  result <- fit()
+  times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+}
+writeBin(c(median(times), as.numeric(result)), file.path(args[1], "result"))

@@ -1,0 +1,44 @@
+import os
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from toy_helper import factor
+
+
+def ols(X, y):
+    time.sleep(float(os.environ.get("TOY_SLEEP", 0)))
+    if "TOY_PIDS" in os.environ:
+        with Path(os.environ["TOY_PIDS"]).open("a") as log:
+            print(os.getpid(), file=log)
+    return np.linalg.lstsq(X, y, rcond=None)[0]
+
+
+def shrunk(X, y, by):
+    return factor(by) * np.linalg.lstsq(X, y, rcond=None)[0]
+
+
+def fragile(X, y, how):
+    if y[0] > 0:
+        if how == "crash":
+            os._exit(9)
+        if how == "warn":
+            warnings.warn("shaky", stacklevel=1)
+        elif how == "write":
+            y[0] = 0
+        else:
+            raise RuntimeError(f"<b>broke</b> in {Path(__file__).resolve()}")
+    return ols(X, y)
+
+
+def signs(rng, n, p):
+    return rng.choice([-1.0, 1.0], (n, p))
+
+
+def exponential(rng, n):
+    return rng.exponential(size=n)
+
+
+def true_intercept(data):
+    return data.intercept

@@ -1,0 +1,2 @@
+def factor(by):
+    return 1 - by
