@@ -18,9 +18,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 import sqr
 from sqr._output import InputError, say
 
-from ._config import Config
+from ._config import Config, as_list
 from ._fingerprint import Fingerprints
-from ._plan import Cell, as_list
+from ._plan import Cell
 from ._replication import Outcome, Task, replicate
 from ._targets import targets_in
 

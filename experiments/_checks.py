@@ -12,10 +12,10 @@ import yaml
 from sqr import conf
 from sqr._output import InputError, one_line
 
-from ._config import Config, Request
+from ._config import Config, Request, as_list
 from ._data import Data
 from ._fit import build_method, is_estimator
-from ._plan import Cell, as_list, flatten
+from ._plan import Cell, flatten
 from ._targets import Spec, locate, parameters, signature, targets_in
 
 _COPIES_OF_X = 4  # the draw, the solver's copy, the held-out draw, and room to work

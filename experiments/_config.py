@@ -2,25 +2,23 @@
 
 import copy
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import hydra
 import pooch
-import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sqr import conf
-from sqr._output import InputError, one_line
+from sqr._output import InputError
 
+from ._compose import Config, compose
 from ._targets import PER_SETTING
 
-Config = dict[str, Any]
+_Groups = dict[str, tuple[str, list[Any]]]  # the prefix and the names given to each group
 SEVERAL_AT_ONCE = ("noise", "method", "metric")
 MACHINERY = ("n_jobs", "backend", "out")  # these change no result
 _PATHS = ("out", "published", "design.file", "download.file")
@@ -41,6 +39,10 @@ class Request:
     plugins: Path | None
 
 
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def _parse(argument: str) -> tuple[str, str, Any]:
     """The prefix (+, ~ or none), the key and the value."""
     key, equals, text = argument.partition("=")
@@ -56,22 +58,6 @@ def _parse(argument: str) -> tuple[str, str, Any]:
             f"Cannot read '{argument}'; write key=value or key=[a,b], with quotes around odd text."
         ) from None
     return ("~" if override.is_delete() else "+" if key.startswith("+") else ""), override.key_or_group, value
-
-
-def _compose(selected: dict[str, Any], plugins: Path | None) -> tuple[Config, dict[str, Any]]:
-    overrides = [
-        f"{group}={yaml.safe_dump([choice], default_flow_style=True, width=1e9).strip()[1:-1]}"
-        for group, choice in selected.items()
-    ]
-    search = [f"hydra.searchpath=['file://{plugins.as_posix()}']"] if plugins else []
-    try:
-        with hydra.initialize_config_dir(str(conf.FOLDER), version_base="1.3"):
-            composed = hydra.compose("config", overrides + search, return_hydra_config=True)
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-        raise InputError(f"Cannot compose the config: {one_line(str(error).split('Config search path')[0])}") from None
-    config: Any = OmegaConf.to_container(composed)
-    chosen = config.pop("hydra")["runtime"]["choices"]
-    return config, chosen
 
 
 def _require_choices(group: str, names: list[Any], valid: list[str]) -> None:
@@ -135,70 +121,56 @@ def find_file(name: Any, *folders: Path | None) -> str:
     return str(next((place for place in places if place.is_file()), places[0]).absolute())
 
 
+def _single_choices(groups: _Groups, plugins: Path | None) -> dict[str, Any]:
+    """Of several designs, the first. A config folder with one study needs no study=."""
+    own_studies = conf.choices_in(plugins, "study")
+    selected = {"study": own_studies[0]} if len(own_studies) == 1 else {}
+    for group, (_, names) in groups.items():
+        if group not in SEVERAL_AT_ONCE:
+            _require_choices(group, names, conf.choices(group, plugins))
+            if len(names) > 1 and group != "design":
+                raise InputError(f"{group} takes one choice at a time, not {len(names)}.")
+            selected[group] = names[0]
+    return selected
+
+
+def _several(group: str, prefix: str, names: list[str], own: Config, selected: Config, plugins: Path | None) -> Config:
+    """The named noises, methods or metrics: as the study has them, or else from their files."""
+    _require_choices(group, names, list(dict.fromkeys([*own, *conf.choices(group, plugins)])))
+    if prefix == "~":
+        return {name: spec for name, spec in own.items() if name not in names}
+    added = [name for name in names if name not in own]
+    from_files = compose({**selected, group: added}, plugins)[0].get(group, {}) if added else {}
+    if missing := [name for name in added if name not in from_files]:
+        raise InputError(f"{group}/{missing[0]}.yaml must hold one key, its own name: '{missing[0]}:'.")
+    return {name: own[name] if name in own else from_files[name] for name in [*(own if prefix else ()), *names]}
+
+
 def load(arguments: list[str], config_dir: Path | None = None) -> Request:
     plugins = config_dir.resolve() if config_dir else None
     if plugins and not plugins.is_dir():
         raise InputError(f"--config-dir {config_dir} is not a folder; `sqr init {config_dir}` makes one.")
     overrides = [_parse(argument) for argument in arguments]
-    groups = {
-        key: (prefix, value if isinstance(value, list) else [value])
-        for prefix, key, value in overrides
-        if key in conf.GROUPS
-    }
+    groups = {key: (prefix, as_list(value)) for prefix, key, value in overrides if key in conf.GROUPS}
 
-    own_studies = conf.choices_in(plugins, "study")
-    selected: dict[str, Any] = {"study": own_studies[0]} if len(own_studies) == 1 else {}
-    for group in ("study", "design", "coefficients", "backend"):
-        if group in groups:
-            names = groups[group][1]
-            _require_choices(group, names, conf.choices(group, plugins))
-            if len(names) > 1 and group != "design":
-                raise InputError(f"{group} takes one choice at a time, not {len(names)}.")
-            selected[group] = names[0]
-    _refuse_shadowed(plugins)
-    if plugins and (study := selected.get("study")) in own_studies:
-        text = (plugins / "study" / f"{study}.yaml").read_bytes()
-        if not re.search(rb"#\s*@package\s+_global_", text):
-            raise InputError(f"study/{study}.yaml must begin with the line '# @package _global_'.")
-    config, chosen = _compose(selected, plugins)
-    as_published = (
-        _compose({"study": chosen["study"]}, plugins)[0] if selected.keys() - {"study", "backend"} else config
-    )
-    variants = {chosen["design"] or "design": copy.deepcopy(config)}
+    selected = _single_choices(groups, plugins)
+    composed, chosen = compose(selected, plugins)
+    variants = {chosen["design"] or "design": copy.deepcopy(composed)}
     for name in groups.get("design", ("", []))[1][1:]:
-        variants[name] = _compose({**selected, "design": name}, plugins)[0]
-
-    for group in SEVERAL_AT_ONCE:
-        own = config.get(group) or {}
-        prefix, names = groups.get(group, ("", list(own)))
-        if group in groups:
-            _require_choices(group, names, list(dict.fromkeys([*own, *conf.choices(group, plugins)])))
-        if added := [name for name in names if name not in own]:
-            own = {**_compose({**selected, group: added}, plugins)[0][group], **own}
-            if missing := [name for name in added if name not in own]:
-                raise InputError(f"{group}/{missing[0]}.yaml must hold one key, its own name: '{missing[0]}:'.")
-        had = list(config.get(group) or {})
-        names = (
-            had + names if prefix == "+" else [name for name in had if name not in names] if prefix == "~" else names
-        )
+        variants[name] = compose({**selected, "design": name}, plugins)[0]
+    for group in groups.keys() & SEVERAL_AT_ONCE:
+        specs = _several(group, *groups[group], composed.get(group) or {}, selected, plugins)
         for variant in variants.values():
-            variant[group] = {name: copy.deepcopy(own[name]) for name in names}
-
+            variant[group] = copy.deepcopy(specs)
     for prefix, key, value in overrides:
         if key not in conf.GROUPS:
-            having = [v for v in variants.values() if key.removeprefix("design.") in (v.get("design") or {})]
-            for variant in having if having and key.startswith("design.") else variants.values():
+            # Of several designs, those that have the parameter get it.
+            having = [v for v in variants.values() if key in (f"design.{name}" for name in v.get("design") or ())]
+            for variant in having or variants.values():
                 _set(variant, prefix, key, value)
 
-    final, keys = _resolved(variants, plugins), tuple(key for _, key, _ in overrides if key != "study")
-    compared_as_is = "published" in keys or not final["published"]
-    return Request(
-        chosen["study"], final, final if compared_as_is else _resolved({"": as_published}, plugins), keys, plugins
-    )
-
-
-def _refuse_shadowed(plugins: Path | None) -> None:
-    """Hydra would silently prefer the built-in file."""
-    for group in conf.GROUPS:
-        if both := set(conf.choices_in(conf.FOLDER, group)) & set(conf.choices_in(plugins, group)):
-            raise InputError(f"{group}/{min(both)}.yaml has the name of a built-in {group}; rename yours.")
+    config = as_published = _resolved(variants, plugins)
+    keys = tuple(key for _, key, _ in overrides if key != "study")
+    if config["published"] and keys and "published" not in keys:
+        as_published = _resolved({"": compose({"study": chosen["study"]}, plugins)[0]}, plugins)
+    return Request(chosen["study"], config, as_published, keys, plugins)

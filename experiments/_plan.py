@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._config import Config
+from ._config import Config, as_list
 from ._data import Setting
 from ._fingerprint import Fingerprints, digest, file_digest
 from ._privacy import shareable
@@ -37,10 +37,6 @@ def flatten(spec: Any, prefix: str) -> dict[str, Any]:
     return {
         path: v for key, item in spec.items() if key != "label" for path, v in flatten(item, f"{prefix}.{key}").items()
     }
-
-
-def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def _expand(spec: Any, path: str) -> list[tuple[Any, dict[str, Any]]]:

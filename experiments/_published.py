@@ -8,8 +8,8 @@ import numpy as np
 from sqr._output import InputError
 from sqr._tables import read_frame
 
-from ._config import Config, Request, find_file
-from ._plan import Cell, as_list, flatten
+from ._config import Config, Request, as_list, find_file
+from ._plan import Cell, flatten
 
 _NEEDED = ("method", "metric", "mean", "se")
 _NOT_KEYS = ("table", "metric", "mean", "se", "median", "reps", "failed", "warned")  # ours can be the reference

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -72,6 +73,14 @@ def test_standard_input(sqr):
     command = [sys.executable, "-m", "sqr", "fit", "-", "--target", "y"]
     piped = subprocess.run(command, input=Path("data.csv").read_text().encode("utf-16"), capture_output=True)
     assert piped.stdout.decode() == sqr(FIT).out
+
+
+def test_an_ascii_terminal_loses_nothing(sqr, frame):
+    frame.assign(id="é" + frame.id).rename(columns={"a": "größe"}).to_csv("data.csv", index=False)
+    for command, expected in ((f"{FIT} --out fit", r"gr\xf6\xdfe"), ("predict fit data.csv", "érat0")):
+        ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+        done = subprocess.run([sys.executable, "-m", "sqr", *command.split()], env=ascii_only, capture_output=True)
+        assert expected in done.stdout.decode()
 
 
 def test_names_stay_text(sqr, frame):

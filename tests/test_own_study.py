@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 TOY = "run --config-dir mine out=o"
 pytestmark = pytest.mark.usefixtures("no_figures", "plugins")
@@ -150,6 +151,21 @@ def test_precision_stops_at_the_first_precise_batch_whatever_the_workers(sqr):
     assert "1 settings reached max_reps" in done.out
 
 
+@pytest.mark.parametrize(("start", "encoding"), [("", "utf-8-sig"), ("", "utf-16"), ("---\n", "utf-8")])
+def test_a_study_as_editors_save_it(sqr, start, encoding):
+    expected, path = sqr(f"{TOY} --cfg").out, Path("mine/study/toy.yaml")
+    path.write_text(start + path.read_text(), encoding)
+    assert sqr(f"{TOY} --cfg").out == expected != ""
+
+
+def test_a_method_in_a_file_of_its_own(sqr):
+    Path("mine/method").mkdir()
+    Path("mine/method/halved.yaml").write_text("halved: {_target_: toy.shrunk, by: 0.5}")
+    assert list(yaml.safe_load(sqr(f"{TOY} +method=halved --cfg").out)["method"]) == ["ols", "shrunk", "halved"]
+    Path("mine/method/oracle.yaml").write_text("oracle: {_target_: toy.ols}")
+    assert "rename yours" in sqr(TOY).err
+
+
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(sqr):
     command = sqr("init new").out.removeprefix("sqr ")
     assert "Screen, then fit" in sqr(f"{command} reps=2 n_jobs=1").out
@@ -162,7 +178,6 @@ def test_init_writes_a_study_that_runs_and_overwrites_nothing(sqr):
         ("study/toy.yaml", "toy.ols", "toy.osl", "cannot import toy.osl"),
         ("study/toy.yaml", ", by: 0.5", "", "method.shrunk.by is missing"),
         ("study/toy.yaml", "reps:", "rep:", "Unknown key 'rep'"),
-        ("study/toy.yaml", "# @package _global_", "", "@package _global_"),
         ("study/toy.yaml", "n: 30", "n: [30", "Cannot compose"),
         ("study/toy.yaml", "n: 30", "figures: {f: {kind: lines, metric: sse}}", "figures.f"),
         ("toy.py", "def ols(X, y):", "def ols(X, y)", "SyntaxError"),

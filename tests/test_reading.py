@@ -52,6 +52,7 @@ SAME_TABLE = {
     "thousands with spaces": EUROPEAN.replace("1234,5", "1\u202f234,5"),
     "accounting": CLEAN.replace("-0.25", "($0.25)"),
     "typeset minus": CLEAN.replace("-", "\u2212"),
+    "full-width digits": CLEAN.replace("8.125", "８．１２５"),
     "title": "My rats\n\n" + CLEAN,
     "padded title": "Rats,2024,\n,,\n" + CLEAN,
     "comments": "# rats, mice, men\n" + CLEAN,
@@ -85,6 +86,7 @@ def test_workbooks(read, columns, tmp_path):
     for row in [["My rats"], [], [None, *EXPECTED], *([None, *row] for row in zip(*EXPECTED.values(), strict=True))]:
         book.active.append(row)
     book.create_sheet("empty")
+    book.create_sheet("Read me", 0).append(["Weighed on Mondays."])
     book.save(tmp_path / "file")
     assert read(None) == EXPECTED
     for row in [["when", "x"], [datetime.date(2024, 1, 2), 1.234], [datetime.date(2024, 1, 3), 5.678]]:
@@ -143,6 +145,8 @@ def test_ones_own_word_for_missing(columns):
         ("x;y\n1,234;5\n12;1\n", "'1,234' in row 2 of column 'x' is ambiguous.*--decimal"),
         ('x,y\n"1,234",5\n12,1\n', "ambiguous"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), r"\.xls "),
+        (CLEAN.encode().replace(b"7", b"7\xff"), "line 4 has a byte"),
+        (CLEAN.replace("7", "7\x001"), "in row 4 of column 'größe'"),
         (b"PK\x03\x04 broken", "not a readable"),
         (b"\x1f\x8b\x08\x00\x00\x00" + bytes(range(200)), "not a text table"),
         (None, "No such file"),

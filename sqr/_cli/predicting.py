@@ -1,6 +1,7 @@
 """`sqr predict`."""
 
 import dataclasses
+import sys
 from argparse import Namespace
 
 import numpy as np
@@ -72,5 +73,6 @@ def predict(arguments: Namespace) -> int:
         make_folder(arguments.out.parent)
         write_atomically(arguments.out, csv_text(frame))
     else:
-        print(csv_text(frame), end="", flush=True)
+        sys.stdout.buffer.write(csv_text(frame).encode())  # UTF-8, whatever the terminal's encoding
+        sys.stdout.flush()
     return 0

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 _CURRENCY = "$€£¥₹"
-_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"})
+_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"})
+_PLAIN |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -26,7 +27,7 @@ _DIGITS = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '"
 
 def parse_number(text: str, decimal: str) -> float:
     """NaN if it is not a number with this decimal mark."""
-    if not (match := _PATTERNS[decimal].fullmatch(text.translate(_SPACES).strip())):
+    if not (match := _PATTERNS[decimal].fullmatch(text.translate(_PLAIN).strip())):
         return np.nan
     value = float(match["digits"].translate(_DIGITS[decimal]) + (match["exponent"] or ""))
     negative = match["open"] or match["sign"] == "-" or match["late_sign"] or match["last_sign"]

@@ -169,7 +169,7 @@ def _parse(source: str, options: ReadOptions) -> Table:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old .xls workbook, or has a password; save it as .xlsx or CSV.")
     if raw.startswith(b"PK\x03\x04"):
-        rows = workbook_rows(raw, options)
+        rows = workbook_rows(raw, options, notes)
     else:
         rows, separator = text_rows(raw, options, notes)
     header, cells, numbers = _grid(rows, options, notes)

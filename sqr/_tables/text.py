@@ -39,10 +39,14 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
     even, odd = raw[0:4000:2].count(0), raw[1:4000:2].count(0)
     if max(even, odd) > len(raw[:4000]) / 4 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in raw[:4000]:
+    if len(re.findall(rb"[\x00-\x08]", raw[:4000])) > 2:
         raise InputError("it is not a text table or an .xlsx workbook. Unpack it, or save it as CSV.")
     if _decodes(raw, "utf-8"):
         return "utf-8"
+    text = raw.decode("utf-8", "replace")
+    if text.count("\ufffd") <= len(re.findall("[^\x00-\x7f\ufffd]", text)):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"line {line} has a byte that is not UTF-8, though the rest is. Mend it, or give --encoding.")
     # Western text has its accents one or two at a time, and is too short a sample for a detector to tell.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}", raw) or not _decodes(raw, encoding):
@@ -57,7 +61,7 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
 
 def _lines(raw: bytes, encoding: str) -> Iterator[str]:
     for line in io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None):
-        yield line.lstrip("\ufeff").rstrip("\x1a\x00")
+        yield line.lstrip("\ufeff").rstrip("\x1a\x00").replace("\x00", "\ufffd")  # keeps damage visible
 
 
 def _split(lines: Iterator[str], separator: str, strict: bool) -> Iterator[list[str]]:
