@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from sqr import SmoothedQuantileRegressor
 
-from . import cases, early_stop, peers, scaling, speed
+from . import cases, early_stop, peers, scaling, speed, studies
 
-_PARTS = ("speed", "scaling", "early_stop")
+_PARTS = ("speed", "scaling", "early_stop", "studies")
 
 
 def _plot(frame: pd.DataFrame) -> Figure:
@@ -68,6 +68,7 @@ def main() -> None:
         "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 3),
         "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 24),
         "scaling": scaling.measure,
+        "studies": studies.measure,
     }
     for name in (name for name in arguments.only if not (arguments.smoke and name == "scaling")):
         with threadpool_limits(1):

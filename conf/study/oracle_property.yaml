@@ -9,7 +9,7 @@ n: 500
 p: 400
 reps: 200
 coefficients:
-  strength: [0.2, 0.3, 0.4, 0.5, 0.7, 1]
+  strength: [0.4, 0.55, 0.7, 0.85, 1, 1.25]
 method:
   sqr_pivotal:
     n_stages: 6
