@@ -65,8 +65,8 @@ def main() -> None:
 
     chosen = cases.TINY if arguments.smoke else cases.PAPER + cases.OTHERS
     parts = {
-        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 3),
-        "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 24),
+        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 2),
+        "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 20),
         "scaling": scaling.measure,
         "studies": studies.measure,
     }

@@ -31,7 +31,7 @@ fit <- switch(job,
   conquer_folds = function() {  # conquer.cv.reg draws its own folds, and then calls this
     result <- conquer:::cvGaussLassoWarm(X, y, rev(read("alphas")) * to_conquer, read("folds"), tau, 5,
                                          read("bandwidth"))
-    c(result$lambda / to_conquer, result$coeff)
+    c(result$lambdaMin / to_conquer, result$coeff)
   },
   glmnet_path = function() glmnet::glmnet(X, y, nlambda = 50, lambda.min.ratio = 0.1)$lambda,
   quantreg_lasso = function() quantreg::rq.fit.lasso(cbind(1, X), y, tau, 2 * n * read("alpha"))$coefficients

@@ -112,7 +112,8 @@ def measure(cases: list[Case], seeds: int) -> pd.DataFrame:
                 measured = list(compare(case, *case.draw(seed)))
                 labels = {"comparison": comparison, "case": case.name, "seed": seed}
                 rows += [{**labels, **row, "ratio": row["seconds"] / measured[0]["seconds"]} for row in measured]
-            print(f"{comparison}: {case.name}", file=sys.stderr, flush=True)
+                times = ", ".join(f"{row['method']} {row['seconds']:.3g} s" for row in measured)
+                print(f"{comparison}; {case.name}: {times}", file=sys.stderr, flush=True)
     frame = pd.DataFrame(rows)
     over_seeds = {"seconds": stats.gmean, "ratio": stats.gmean, "sse": "mean", "kkt": "max", "objective_gap": "max"}
     return frame.groupby(["comparison", "case", "method"], sort=False).agg(over_seeds).reset_index()

@@ -56,8 +56,15 @@ def moved(value: Any, move: Any) -> Any:
     return [moved(item, move) for item in value] if isinstance(value, list) else value
 
 
+def recorded_path(out: Path, path: str) -> Path:
+    return (out / Path(path).expanduser()).resolve()
+
+
 def new_record(request: Request, cells: list[Cell], out: Path) -> Record:
     def relative(path: str | Path) -> str:
+        home = Path(os.path.expanduser("~"))  # noqa: PTH111
+        if Path(path).is_relative_to(home) and not out.resolve().is_relative_to(home):
+            return str("~" / Path(path).relative_to(home))  # the way there would spell the user's name
         return os.path.relpath(path, out.resolve())
 
     checkout = Path(sqr.__file__).parents[1]

@@ -19,7 +19,7 @@ from ._download import require_data
 from ._fingerprint import Fingerprints
 from ._plan import Cell, plan
 from ._published import attach_published
-from ._record import moved, new_record, now
+from ._record import moved, new_record, now, recorded_path
 from ._replication import Outcome, evaluate
 from ._report import check_figures, write_report
 from ._runner import Runner
@@ -117,7 +117,7 @@ def report(out: Path) -> int:
     with open_store(out, create=False) as store:
         if (record := next(store.runs(), None)) is None:
             raise InputError(f"{out} holds no run yet; `sqr run out={out}` makes one.")
-        use_plugins(record["plugins"] and (out / record["plugins"]).resolve())
+        use_plugins(record["plugins"] and recorded_path(out, record["plugins"]))
         return write_report(summarise(record, store), out)
 
 
@@ -127,8 +127,8 @@ def replay(out: Path, key: str, rep: int) -> int:
         found = [(record, cell) for record in store.runs() for cell in record["cells"] if cell["key"].startswith(key)]
     if len({cell["key"] for _, cell in found}) != 1 or rep < 0:
         raise InputError(f"{out} has no one cell '{key}' with a replication {rep}; copy the command from its report.")
-    record, cell = found[0][0], moved(found[0][1], lambda path: str(out / path))
-    use_plugins(record["plugins"] and (out / record["plugins"]).resolve())
+    record, cell = found[0][0], moved(found[0][1], lambda path: str(recorded_path(out, path)))
+    use_plugins(record["plugins"] and recorded_path(out, record["plugins"]))
     say(f"Replaying replication {rep} of " + " ".join(f"{name}={value}" for name, value in cell["labels"].items()))
     outcome = Outcome(key, rep)
     try:

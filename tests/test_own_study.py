@@ -1,7 +1,6 @@
 """A statistician's own study: plug-ins, what is recomputed, failures and precision."""
 
 import getpass
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +77,7 @@ def test_failures_are_counted_shown_and_replayed(sqr, how):
     assert set(zip(summary.failed, summary.reps, strict=True)) == {(failed, 8 - failed)}
     assert f"{failed} failed" in done.out
     assert f"({failed} fits)" in sqr(f"{TOY} reps=8 --dry-run").out
-    replayed = sqr(shlex.join(shlex.split(done.err.split("replay it with: sqr ")[1].splitlines()[0])))
+    replayed = sqr(done.err.split("replay it with: sqr ")[1].splitlines()[0])
     assert replayed.status == 1
     assert "in fragile" in replayed.err
     assert "Traceback" in replayed.err
@@ -108,6 +107,16 @@ def test_results_do_not_tell_where_they_were_made(sqr, tmp_path):
     for path in Path("o").iterdir():
         assert str(tmp_path.parent).encode() not in path.read_bytes()
         assert f"/{getpass.getuser()}/".encode() not in path.read_bytes()
+
+
+def test_a_plug_in_under_home_is_replayed_without_naming_the_user(sqr, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "someone"))
+    Path("someone").mkdir()
+    add_to_study("  fragile: {_target_: toy.fragile, how: raise}")
+    Path("mine").rename("someone/mine")
+    command = sqr("run --config-dir someone/mine out=o").err.split("replay it with: sqr ")[1].splitlines()[0]
+    assert b"someone" not in Path("o/store.sqlite").read_bytes()
+    assert "in fragile" in sqr(command).err
 
 
 def test_any_estimator_design_noise_and_metric_plug_in(sqr):

@@ -1,0 +1,291 @@
+"""`make docs`: rewrite what stands between <!-- name --> and <!-- end --> in the docs, from results/."""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from sqr.experiments._report.names import estimate
+
+ROOT = Path(__file__).parents[1]
+BLOCKS: dict[str, Callable[[], str]] = {}
+
+
+def block(function: Callable[[], str]) -> Callable[[], str]:
+    BLOCKS[function.__name__] = function
+    return function
+
+
+def read(study: str, name: str = "summary") -> pd.DataFrame:
+    return pd.read_csv(ROOT / "results" / study / f"{name}.csv")
+
+
+def labels(study: str) -> dict[str, str]:
+    config = yaml.safe_load((ROOT / "results" / study / "config.yaml").read_text(encoding="utf-8"))
+    return {name: spec["label"] for name, spec in config["method"].items()}
+
+
+def markdown(frame: pd.DataFrame) -> str:
+    rows = [list(frame.columns), ["---"] * frame.shape[1], *frame.fillna("").to_numpy().tolist()]
+    return "\n\n" + "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows) + "\n\n"
+
+
+def estimates(frame: pd.DataFrame, prefix: str = "") -> list[str]:
+    return list(map(estimate, frame[f"{prefix}mean"], frame[f"{prefix}se"]))
+
+
+def crossed(frame: pd.DataFrame, down: list[str], across: str, text: Any = None, heading: str = "{}") -> pd.DataFrame:
+    cells = frame.assign(text=estimates(frame) if text is None else text)
+    table = cells.pivot_table("text", down, across, "first", sort=False)
+    return table.rename(columns=heading.format).reset_index().astype(object)
+
+
+def span(values: Any, spec: str = ".2f") -> str:
+    return f"{min(values):{spec}} to {max(values):{spec}}"
+
+
+def marked(comparison: pd.DataFrame) -> list[str]:
+    pairs = zip(estimates(comparison, "published_"), comparison["agrees"], strict=True)
+    return [text + ("" if agrees else r" \*") for text, agrees in pairs]
+
+
+def by_setting(study: str, metric: str) -> pd.DataFrame:
+    return read(study).query(f"metric == '{metric}'").pivot(index=["noise", "p"], columns="method", values="mean")
+
+
+@block
+def agreement() -> str:
+    agrees = read("tables", "comparison")["agrees"]
+    return f"{agrees.sum()} of {len(agrees)}"
+
+
+@block
+def agreement_without_qr() -> str:
+    agrees = read("tables", "comparison").query("not method.str.startswith('qr_')")["agrees"]
+    return f"{agrees.sum()} of {len(agrees)}"
+
+
+@block
+def table_2() -> str:
+    rows = read("tables", "comparison").query("noise == 't' and p == 1000")
+    table = pd.DataFrame({"t(1.5) noise, p = 1000": rows["method"].drop_duplicates().map(labels("tables")).tolist()})
+    for metric, name in (("fpr", "false positive rate"), ("sse", "squared error")):
+        part = rows[rows["metric"] == metric]
+        table[name], table[f"published {metric.upper()}"] = estimates(part), marked(part)
+    return markdown(table)
+
+
+@block
+def agreement_by_method() -> str:
+    rows = read("tables", "comparison").replace({"method": labels("tables")})
+    counts = rows.groupby(["method", "metric"], sort=False)["agrees"].agg(["sum", "size"]).reset_index()
+    text = counts["sum"].astype(str) + " of " + counts["size"].astype(str)
+    return markdown(crossed(counts.assign(metric=counts["metric"].str.upper()), ["method"], "metric", text))
+
+
+@block
+def other_differences() -> str:
+    rows = read("tables", "comparison").query("not agrees and not method.str.startswith('qr_')")
+    table = rows[["noise", "p", "method", "metric"]].replace({"method": labels("tables")})
+    return markdown(table.assign(ours=estimates(rows), published=estimates(rows, "published_"), z=rows["z"].round(1)))
+
+
+@block
+def qr_false_positives() -> str:
+    rows = read("tables", "comparison").query("metric == 'fpr' and method.str.startswith('qr_')")
+    return span(rows["mean"] / rows["published_mean"])
+
+
+@block
+def smoothing_gain() -> str:
+    sse = by_setting("tables", "sse")
+    lasso, scad = (span(sse[f"sqr_{kind}_gaussian"] / sse[f"qr_{kind}"]) for kind in ("lasso", "scad"))
+    return f"{lasso} times the exact fit's with the Lasso, and {scad} times with SCAD"
+
+
+@block
+def stages() -> str:
+    means = read("iterations").groupby("stage")["mean"]
+    later = pd.concat([means.get_group(stage) for stage in range(4, 8)])
+    return (
+        f"the second stage removes {span(means.get_group(2))} of the Lasso's error, the third "
+        f"{span(means.get_group(3), '.3f')}, and each later one {span(later, '.3f')}"
+    )
+
+
+@block
+def table_5() -> str:
+    keys, published = ["quantile", "method", "metric"], read("eqtl", "comparison")
+    published = crossed(published, keys[:2], "metric", marked(published), "published {}")
+    table = crossed(read("eqtl"), keys[:2], "metric").merge(published, "left").replace({"method": labels("eqtl")})
+    order = [*keys[:2], "model_size", "published model_size", "prediction_error", "published prediction_error"]
+    return markdown(table[[*order, "training_error"]].rename(columns=lambda name: name.replace("_", " ")))
+
+
+@block
+def tuning() -> str:
+    sse, fpr = by_setting("tuning", "sse"), by_setting("tuning", "fpr")
+    seconds = read("benchmarks", "studies").query("study == 'tuning'").set_index("method")["seconds"]
+    rows = [
+        (label, span(sse[name] / sse["oracle"]), span(fpr[name], ".3f"), f"{1000 * seconds[name]:.0f}")
+        for name, label in labels("tuning").items()
+        if name != "oracle"
+    ]
+    return markdown(
+        pd.DataFrame(rows, columns=["method", "error over the oracle's", "false positive rate", "ms a fit"])
+    )
+
+
+@block
+def smoothing_paired() -> str:
+    rows = read("tuning", "paired").query("method == 'sqr_scad_gaussian_cv' and metric == 'sse'")
+    return markdown(crossed(rows, ["p"], "noise"))
+
+
+@block
+def automatic_scale() -> str:
+    sse = by_setting("tuning", "sse")
+    return span(sse["sqr_default"] / sse["sqr_scad_gaussian_cv"])
+
+
+@block
+def bandwidths() -> str:
+    rows = read("sensitivity").query("method == 'by_bandwidth' and metric == 'sse'")
+    ranges = rows.groupby(["noise", "bandwidth"], sort=False)["mean"].agg(span, ".3f").reset_index()
+    return markdown(crossed(ranges, ["noise"], "bandwidth", ranges["mean"], "h = {:g}"))
+
+
+@block
+def penalties() -> str:
+    return markdown(
+        crossed(read("sensitivity").query("method == 'by_penalty' and metric == 'sse'"), ["noise"], "penalty")
+    )
+
+
+def slopes(study: str, down: list[str], across: str, heading: str) -> str:
+    rows = read(study, "slopes").replace({"method": labels(study)})
+    text = [
+        "none: no bias to measure" if np.isnan(row.slope) else f"{row.slope:.2f} ({row.lower:.2f}, {row.upper:.2f})"
+        for row in rows.itertuples()
+    ]
+    return markdown(crossed(rows, down, across, text, heading))
+
+
+@block
+def rates() -> str:
+    return slopes("rates", ["method"], "against", "power of {}")
+
+
+@block
+def bias() -> str:
+    return slopes("bias", ["design.gamma"], "metric", "power of h in {}")
+
+
+@block
+def oracle_property() -> str:
+    rows = read("oracle_property").query("stage in (2, 3, 6)")
+    text = rows["mean"].map("{:.0%}".format)
+    return markdown(crossed(rows, ["noise", "stage"], "coefficients.strength", text, "weakest {:g}"))
+
+
+@block
+def coverage() -> str:
+    return markdown(crossed(read("coverage").query("metric == 'coverage'"), ["p"], "noise"))
+
+
+def rounded(value: float) -> str:
+    return "" if np.isnan(value) else f"{float(f'{value:.2g}'):,g}"
+
+
+def speed_ratio(comparison: str, method: str) -> str:
+    rows = read("benchmarks", "speed")
+    rows = rows[rows["comparison"].str.startswith(comparison) & rows["case"].str.startswith("paper")]
+    return rounded(np.exp(np.log(rows.loc[rows["method"] == method, "ratio"]).mean())) + "×"
+
+
+BLOCKS["cv_ratio"] = lambda: speed_ratio("default CV", "conquer")
+BLOCKS["path_ratio"] = lambda: speed_ratio("same Lasso path", "conquer")
+BLOCKS["accurate_path_ratio"] = lambda: speed_ratio("same Lasso path", "conquer, epsilon = 1e-6")
+BLOCKS["exact_ratio"] = lambda: speed_ratio("exact", "scikit-learn")
+
+
+def against_peers(comparison: str, accuracy: dict[str, str]) -> str:
+    rows = read("benchmarks", "speed")
+    rows = rows[rows["comparison"].str.startswith(comparison)]
+    keys = ["comparison", "case"]
+    pairs = rows[rows["method"] != "sqr"].merge(rows[rows["method"] == "sqr"], on=keys, suffixes=("", "_ours"))
+    penalty = pairs["comparison"].str.removeprefix(comparison).str.replace("Lasso CV", "")
+    table = pd.DataFrame({"design": pairs["case"] + penalty, "peer": pairs["method"]})
+    table["sqr, s"], table["peer, s"] = pairs["seconds_ours"].map(rounded), pairs["seconds"].map(rounded)
+    table["ratio"] = pairs["ratio"].map(rounded)
+    for column, name in accuracy.items():
+        table[f"{name}: sqr"], table[f"{name}: peer"] = pairs[f"{column}_ours"].map(rounded), pairs[column].map(rounded)
+    return markdown(table)
+
+
+BLOCKS["default_cv"] = lambda: against_peers("default CV", {"sse": "error"})
+BLOCKS["same_path"] = lambda: against_peers("same Lasso path", {"kkt": "KKT"})
+BLOCKS["same_cv"] = lambda: against_peers("same Lasso CV", {"kkt": "KKT"})
+BLOCKS["exact"] = lambda: against_peers("exact QR-Lasso", {"objective_gap": "above the best objective"})
+
+
+@block
+def early_stop() -> str:
+    rows = read("benchmarks", "early_stop")
+    table = rows[["case", "penalty", "seeds", "differs"]].rename(columns={"case": "design", "differs": "other level"})
+    table["error"], table["error, whole grid"] = (
+        rows[f"sse_{kind}"].map("{:.3g}".format) for kind in ("early", "whole")
+    )
+    table["times faster"] = (rows["seconds_whole"] / rows["seconds_early"]).map(rounded)
+    return markdown(table)
+
+
+@block
+def scaling() -> str:
+    rows = read("benchmarks", "scaling")
+    return markdown(rows[["measure"]].assign(value=rows["value"].map("{:.3g} ".format) + rows["unit"]))
+
+
+@block
+def tables_minutes() -> str:
+    return f"{read('benchmarks', 'studies').query('study == @name', local_dict={'name': 'tables'})['wall'].iloc[0] / 60:.0f}"
+
+
+@block
+def study_times() -> str:
+    rows = read("benchmarks", "studies")
+    tables, everything = (
+        rows[rows["study"] == "tables"].set_index("method"),
+        rows.groupby("study")["wall"].first().sum(),
+    )
+    wall, glmnet = tables["wall"].iloc[0], tables["spent"]["lasso"] / tables["n_jobs"].iloc[0]
+    shares = (
+        f"{label} {tables['spent'][name] / tables['spent'].sum():.1%}" for name, label in labels("tables").items()
+    )
+    return (
+        f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - glmnet) / 60:.1f} without the time inside glmnet; "
+        f"all studies together take {everything / 60:.0f}. The shares of the tables' fitting time are {', '.join(shares)}"
+    )
+
+
+@block
+def machine() -> str:
+    facts = json.loads((ROOT / "results" / "benchmarks" / "machine.json").read_text())
+    return f"{facts.pop('processor')}; " + ", ".join(f"{name} {version}" for name, version in facts.items())
+
+
+def refreshed(text: str) -> str:
+    def fill(match: re.Match[str]) -> str:
+        return f"<!-- {match[1]} -->{BLOCKS[match[1]]()}<!-- end -->"
+
+    return re.sub(r"<!-- (\w+) -->.*?<!-- end -->", fill, text, flags=re.DOTALL)
+
+
+if __name__ == "__main__":
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8")

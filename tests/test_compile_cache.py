@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import pytest
+
+from sqr import _compile
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A stand-in for the package's folder, and a user's cache beside it."""
+    (tmp_path / "package").mkdir()
+    monkeypatch.setattr(_compile, "_PACKAGE", tmp_path / "package")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "package"
+
+
+def test_an_edit_to_any_compiled_file_renews_the_cache(package):
+    (package / "callee.py").write_text("@inner\ndef f(): return 1")
+    before = _compile._cache_folder()
+    (package / "plain.py").write_text("x = 1")
+    assert _compile._cache_folder() == before
+    (package / "callee.py").write_text("@inner\ndef f(): return 2")
+    assert _compile._cache_folder() != before
+
+
+def test_with_nowhere_to_write_it_still_compiles(package, tmp_path, monkeypatch):
+    (package / "__pycache__").touch()  # a file in the way stops even root
+    assert Path(_compile._cache_folder()).is_relative_to(tmp_path / "cache")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(package / "__pycache__"))
+    monkeypatch.setattr(_compile, "_CACHE", _compile._cache_folder())
+    assert _compile._CACHE is None
+    assert _compile.compiled(lambda x: x + 1)(1) == 2
