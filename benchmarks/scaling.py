@@ -61,12 +61,17 @@ def _fit(folder: Path, n: int, p: int, n_jobs: int = 1) -> tuple[float, float]:
 
 
 def _growth(folder: Path) -> Rows:
-    for what, small, large in (("rows", (10_000, 100), (100_000, 100)), ("columns", (500, 4000), (500, 40_000))):
-        before, (after, memory) = _fit(folder, *small)[0], _fit(folder, *large)
-        yield f"default CV, 10x the {what}: {small} to {large}", after / before, "x the time"
-        yield f"default CV, peak memory at {large}", memory, "x the size of X"
-        yield f"default CV, n_jobs=2 at {large}", after / _fit(folder, *large, 2)[0], "x as fast"
-    yield "default CV, n_jobs=2 at (500, 1000)", _fit(folder, 500, 1000)[0] / _fit(folder, 500, 1000, 2)[0], "x as fast"
+    ladders = {
+        "rows": [(1000, 100), (10_000, 100), (100_000, 100)],
+        "columns": [(500, 400), (500, 4000), (500, 40_000)],
+    }
+    for what, sizes in ladders.items():
+        fits = [_fit(folder, *size) for size in sizes]
+        for size, (before, _), (after, _) in zip(sizes, fits, fits[1:], strict=False):
+            yield f"default CV, 10x the {what} of {size}", after / before, "x the time"
+        yield f"default CV, peak memory at {sizes[-1]}", fits[-1][1], "x the size of X"
+        yield f"default CV, n_jobs=2 at {sizes[-1]}", fits[-1][0] / _fit(folder, *sizes[-1], 2)[0], "x as fast"
+    yield "default CV, n_jobs=2 at (500, 400)", fits[0][0] / _fit(folder, 500, 400, 2)[0], "x as fast"
 
 
 def _study(out: Path, *overrides: Any) -> tuple[float, float, int]:
@@ -86,9 +91,14 @@ def _runner(folder: Path) -> Rows:
 
 
 def _start(folder: Path) -> Rows:
-    cache = {"NUMBA_CACHE_DIR": str(folder / "numba")}
-    yield "import and first fit, compiling", _python("-c", _FIRST_FIT, **cache)[0], "s"
-    yield "import and first fit, compiled", np.median([_python("-c", _FIRST_FIT, **cache)[0] for _ in range(5)]), "s"
+    def seconds(code: str, runs: int) -> float:
+        timed = f"import time; start = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+        outputs = [_python("-c", timed, NUMBA_CACHE_DIR=str(folder / "numba"))[2] for _ in range(runs)]
+        return float(np.median(list(map(float, outputs))))
+
+    yield "import and first fit, compiling", seconds(_FIRST_FIT, 1), "s"
+    yield "import and first fit, compiled", seconds(_FIRST_FIT, 5), "s"
+    yield "importing scikit-learn and numba alone", seconds("import sklearn.model_selection, numba", 3), "s"
     yield "sqr --help", _python("-m", "sqr", "--help")[0], "s"
 
 
