@@ -253,7 +253,7 @@ def scaling() -> str:
 
 @block
 def tables_minutes() -> str:
-    return f"{read('benchmarks', 'studies').query('study == @name', local_dict={'name': 'tables'})['wall'].iloc[0] / 60:.0f}"
+    return f"{read('benchmarks', 'studies').groupby('study')['wall'].first()['tables'] / 60:.0f}"
 
 
 @block
@@ -269,7 +269,8 @@ def study_times() -> str:
     )
     return (
         f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - glmnet) / 60:.1f} without the time inside glmnet; "
-        f"all studies together take {everything / 60:.0f}. The shares of the tables' fitting time are {', '.join(shares)}"
+        f"all studies together take {everything / 60:.0f}. "
+        f"The shares of the tables' fitting time are {', '.join(shares)}"
     )
 
 
