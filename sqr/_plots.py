@@ -14,24 +14,28 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def _level_axes(ax: "Axes | None", alphas: Any) -> "Axes":
+    from matplotlib.ticker import LogLocator
+
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
     if np.min(alphas) > 0:
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if np.max(alphas) < 300 * np.min(alphas) else (1,)))
         ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
     ax.set_xlabel("penalty level (alpha)")
     return ax
 
 
 def plot_path(path: QuantilePath, ax: "Axes | None" = None, *, max_labels: int = 10) -> "Axes":
-    """Each coefficient against the level. The first `max_labels` columns to enter are named."""
+    """Each coefficient against the level. The `max_labels` columns that are in the most models are named."""
     if not isinstance(path, QuantilePath):
         raise TypeError(f"plot_path takes the result of quantile_path(X, y), not a {type(path).__name__}.")
     ax = _level_axes(ax, path.alphas)
     active = path.coefs != 0
-    entered = sorted(np.flatnonzero(active.any(axis=0)), key=lambda j: active[:, j].argmax())
+    entered = sorted(np.flatnonzero(active.any(axis=0)), key=lambda j: -active[:, j].sum())
     named, others = entered[:max_labels], entered[max_labels:]
     ax.plot(path.alphas, path.coefs[:, others], color="0.75", linewidth=0.6)
     lines = [ax.plot(path.alphas, path.coefs[:, j], _DASHES[rank % 4])[0] for rank, j in enumerate(named)]
