@@ -92,6 +92,16 @@ def test_simplex_reweights_from_a_degenerate_vertex(penalty):
         assert exact_objective(model, X, y) == pytest.approx(highs_objective(model, X, y), abs=1e-8)
 
 
+@pytest.mark.parametrize("kernel", KERNEL_LAWS)
+def test_a_narrow_band_and_as_many_columns_as_rows(kernel):
+    for seed in range(10):
+        X, y = make_data(40, 40, seed, df=1)
+        model = SmoothedQuantileRegressor(
+            0.25, alpha=0.003, penalty="mcp", bandwidth=1e-3, kernel=kernel, scale=1, fit_intercept=False
+        )
+        assert kkt_residual(model.fit(X, y), X, y) <= 1.01e-6
+
+
 def test_a_tight_tolerance_is_met():
     X, y = make_data()
     assert kkt_residual(SmoothedQuantileRegressor(alpha=0.03, tol=1e-11).fit(X, y), X, y) < 2e-11

@@ -19,6 +19,7 @@ from .optimality import violation
 from .smooth import SmoothSolver
 
 _SIZE, _DAMPING, _DEBT = range(3)
+_LONG_SOLVE = 100  # iterations on one working set
 
 
 class _State(NamedTuple):
@@ -50,12 +51,14 @@ def _enlist(state: _State, size: int, watched: Ints, penalty: Floats, tol: float
 
 
 @inner
-def _refresh(X: Columns, state: _State, size: int, curvature: Floats, kkt: float, spread: float) -> None:
+def _refresh(X: Columns, state: _State, size: int, curvature: Floats, kkt: float, spread: float, careful: bool) -> None:
     """Factorise afresh. Compact kernels can have no curvature at all, hence the damping."""
     reference, weights, mean = state.reference, X.weights, total(curvature)
+    # A long solve is zigzagging down a flat valley. Following it takes every row, and less damping.
+    negligible, easing = (0.0, 1e-4) if careful else (0.01, 1.0)
     for i in range(len(curvature)):
-        reference[i] = curvature[i] if curvature[i] > 0.01 * mean * weights[i] else 0.0
-    state.scalars[_DAMPING] = max(mean, 0.05 / spread) * max(0.3 * min(kkt, 1.0), 1e-11)
+        reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
+    state.scalars[_DAMPING] = max(mean, 0.05 / spread) * max(0.3 * easing * min(kkt, 1.0), 1e-11)
     state.scalars[_DEBT] = 0.0
     cholesky.factorise(X, state.members[:size], reference, state.scalars[_DAMPING], state.factor)
 
@@ -161,7 +164,7 @@ def _descend(
         price = 1.0 + enlisted / 25.0  # of a fresh factor, in iterations
         fresh = scalars[_DEBT] + 0.5 * (enlisted - size) >= price
         if fresh:
-            _refresh(X, state, enlisted, rows.curvature, kkt, spread)
+            _refresh(X, state, enlisted, rows.curvature, kkt, spread, iterations >= _LONG_SOLVE)
         else:
             for position in range(size, enlisted):
                 _extend(X, state, position, change, move, compact)
