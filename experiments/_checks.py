@@ -43,6 +43,10 @@ def _whole(least: int) -> _Rule:
 
 
 _SHARE: _Rule = (lambda v: type(v) is float and 0 < v < 1), "a number strictly between 0 and 1"
+_MAPPINGS: _Rule = (
+    lambda v: isinstance(v, dict) and all(isinstance(item, dict) for item in v.values()),
+    "a mapping from names to their configs",
+)
 _AXES = {"n": _whole(2), "p": _whole(1), "quantile": _SHARE, "folds": _whole(2), "seed": _whole(0)}
 _SINGLE: dict[str, _Rule] = {
     "reps": _whole(1),
@@ -51,6 +55,9 @@ _SINGLE: dict[str, _Rule] = {
     "precision": ((lambda v: v is None or _SHARE[0](v)), _SHARE[1]),
     "n_jobs": ((lambda v: type(v) is int and v != 0), "a number of workers, or -1 for one on each core"),
     "out": ((lambda v: v is None or isinstance(v, str)), "a folder"),
+    "title": ((lambda v: v is None or isinstance(v, str)), "text"),
+    "figures": _MAPPINGS,
+    "analyses": _MAPPINGS,
 }
 
 

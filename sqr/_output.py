@@ -31,7 +31,7 @@ def one_line(text: object) -> str:
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot use {path} as the output folder ({error.strerror}); name another.") from None
 
 

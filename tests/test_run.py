@@ -102,6 +102,8 @@ def test_a_setting_that_is_not_the_papers_is_not_compared(sqr, change):
         ("reps=0", "reps=0"),
         ("reps=many", "whole number"),
         ("quantile=1", "between 0 and 1"),
+        ("figures=3", "mapping"),
+        ("title=7", "text"),
         ("n_jobs=0", "n_jobs=0"),
         ("baseline=best", "oracle"),
         ("precision=0.1", "min_reps"),
