@@ -20,9 +20,8 @@ from sqr._output import InputError, say
 
 from ._config import Config, as_list
 from ._fingerprint import Fingerprints
-from ._plan import Cell
+from ._plan import Cell, code_targets
 from ._replication import Outcome, Task, replicate
-from ._targets import targets_in
 
 
 @dataclass(frozen=True)
@@ -97,11 +96,7 @@ def _dask(config: Config, plugins: Path | None) -> Iterator[Backend]:
         raise InputError(f"No Dask scheduler answers at {address}; start one, or correct backend.address.") from None
 
     def prepare(cells: list[Cell]) -> None:
-        specs = [
-            config["metric"],
-            *([c.method, c.setting.design, c.setting.coefficients, c.setting.noise] for c in cells),
-        ]
-        targets = sorted({"sqr.experiments._replication.evaluate", *targets_in(specs)})
+        targets = sorted({t for cell in cells for t in code_targets(cell.setting, cell.method, config["metric"])})
         here = Fingerprints()
         code = here.of(targets)
         ship(

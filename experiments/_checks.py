@@ -12,11 +12,11 @@ import yaml
 from sqr import conf
 from sqr._output import InputError, one_line
 
-from ._config import Config, Request, as_list
+from ._config import Config, Request, as_list, grid_specs, metric_indexes
 from ._data import Data
 from ._fit import build_method, is_estimator
 from ._plan import Cell, flatten
-from ._targets import Spec, locate, parameters, signature, targets_in
+from ._targets import locate, parameters, signature, targets_in
 
 _COPIES_OF_X = 4  # the draw, the solver's copy, the held-out draw, and room to work
 _OFFERED = {
@@ -114,9 +114,7 @@ def check_config(request: Request) -> None:
         if "reps" in request.overridden:
             raise InputError("reps does not go with precision; bound the replications with min_reps and max_reps.")
 
-    specs: list[tuple[str, Spec]] = [("design", design) for design in config["design"].values()]
-    specs += [("coefficients", config["coefficients"])] if config["coefficients"] else []
-    specs += [(f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()]
+    specs = [(key, spec) for key, spec in grid_specs(config) if spec or key != "coefficients"]
     for key, spec in [*specs, *((name, config[name]) for name in _AXES)]:
         for path, value in flatten(spec, key).items():
             if isinstance(value, list) and (not value or any(value.count(item) > 1 for item in value)):
@@ -136,7 +134,7 @@ def check_config(request: Request) -> None:
         _check_spec(key, spec)
     for name in config["metric"].keys() & {*_AXES, "noise", "design", "method", "rep", "error", "warnings"}:
         raise InputError(f"A metric cannot be called '{name}', which is another column of the results; rename it.")
-    if len({metric["index"] for metric in config["metric"].values() if "index" in metric}) > 1:
+    if len(metric_indexes(config)) > 1:
         raise InputError("The metrics of one study can have only one index; split the study.")
     # A study's own choice lapses when the command line leaves it out of the run.
     for key, group in (("baseline", "method"), ("main_metric", "metric")):

@@ -43,6 +43,17 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def metric_indexes(config: Config) -> list[str]:
+    """The columns, such as `stage`, by which metrics are given. A valid study has at most one."""
+    return list(dict.fromkeys(metric["index"] for metric in config["metric"].values() if "index" in metric))
+
+
+def grid_specs(config: Config) -> list[tuple[str, Any]]:
+    """The specs whose lists are axes, by their keys. The coefficients' is None for real data."""
+    specs = [("design", design) for design in config["design"].values()] + [("coefficients", config["coefficients"])]
+    return specs + [(f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()]
+
+
 def _parse(argument: str) -> tuple[str, str, Any]:
     """The prefix (+, ~ or none), the key and the value."""
     key, equals, text = argument.partition("=")

@@ -97,10 +97,14 @@ def _method_column(path: str, name: str, config: Config) -> str:
     return f"method.{short}" if short in _TAKEN or short in config or short in config["metric"] else short
 
 
+def code_targets(setting: Setting, method: Spec, metrics: dict[str, Spec]) -> list[str]:
+    """Everything whose code a cell's numbers depend on."""
+    return [_EVALUATION, *targets_in([setting.design, setting.coefficients, setting.noise, metrics, method])]
+
+
 def plan(config: Config, fingerprints: Fingerprints) -> list[Cell]:
     cells, metrics = [], digest(flatten(config["metric"], "metric"))
     for setting, labels, values in _settings(config):
-        shared = [_EVALUATION, *targets_in([setting.design, setting.coefficients, setting.noise, config["metric"]])]
         for name, method, axes in _named(config["method"], "method"):
             own = flatten(method, f"method.{name}")
             files = [file_digest(value) for key, value in own.items() if key.endswith(".file")]
@@ -108,7 +112,7 @@ def plan(config: Config, fingerprints: Fingerprints) -> list[Cell]:
                 "data": digest([setting.entropy, setting.quantile, setting.folds]),
                 "parameters": digest([repr(sorted(own.items())), files]),
                 "metrics": metrics,
-                "code": fingerprints.of([*shared, *targets_in(method)]),
+                "code": fingerprints.of(code_targets(setting, method, config["metric"])),
             }
             columns = {_method_column(path, name, config): value for path, value in axes.items()}
             cells.append(

@@ -8,7 +8,7 @@ import numpy as np
 from sqr._output import InputError
 from sqr._tables import read_frame
 
-from ._config import Config, Request, as_list, find_file
+from ._config import Config, Request, as_list, find_file, grid_specs, metric_indexes
 from ._plan import Cell, flatten
 
 _NEEDED = ("method", "metric", "mean", "se")
@@ -17,9 +17,7 @@ _NOT_KEYS = ("table", "metric", "mean", "se", "median", "reps", "failed", "warne
 
 def _allowed_values(config: Config) -> dict[str, list[Any]]:
     values = {key: as_list(config[key]) for key in ("n", "p", "quantile", "folds")}
-    specs = [("design", design) for design in config["design"].values()] + [("coefficients", config["coefficients"])]
-    specs += [(f"{group}.{name}", spec) for group in ("noise", "method") for name, spec in config[group].items()]
-    for prefix, spec in specs:
+    for prefix, spec in grid_specs(config):
         for key, value in flatten(spec, prefix).items():
             values.setdefault(key, []).extend(as_list(value))
     return values
@@ -44,7 +42,7 @@ def attach_published(request: Request, cells: list[Cell]) -> None:
         raise InputError(f"published={name} has no column '{missing[0]}'; it needs {', '.join(_NEEDED)}.")
     if frame["mean"].dtype.kind != "f" or frame["se"].dtype.kind != "f":
         raise InputError(f"published={name}: the columns mean and se must hold numbers.")
-    index = [metric["index"] for metric in request.config["metric"].values() if "index" in metric][:1]
+    index = metric_indexes(request.config)
     keys = [column for column in frame if column not in (*_NOT_KEYS, *index)]
     if frame.duplicated([*keys, "metric", *(column for column in index if column in frame)]).any():
         raise InputError(f"published={name} has two rows for one cell; add the column that tells them apart.")

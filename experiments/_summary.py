@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._config import metric_indexes
 from ._record import Record
 from ._store import Store
 
@@ -112,7 +113,7 @@ def _compared(row: dict[str, Any], published: dict[str, Any]) -> dict[str, Any]:
 def summarise(record: Record, store: Store) -> Results:
     config = record["config"]
     metrics = list(config["metric"])
-    index = next((spec["index"] for spec in config["metric"].values() if "index" in spec), None)
+    index = next(iter(metric_indexes(config)), None)
     columns = _label_columns(record["cells"])
     keys, of_setting = columns + ([index] if index else []), columns[: columns.index("method")]
     cells = [_Cell(cell, store, metrics, index) for cell in record["cells"]]

@@ -10,7 +10,7 @@ import pandas as pd
 from sqr._output import InputError, figure_bytes
 
 from .._checks import require_among
-from .._config import Request
+from .._config import Request, metric_indexes
 from .._plan import Cell
 from .._runner import main_metric
 from .._summary import Results
@@ -25,7 +25,7 @@ def check_figures(request: Request, cells: list[Cell]) -> None:
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise InputError(f"'{name}' names a file, so it can have only letters, digits, '_', '.' and '-'.")
     columns = dict.fromkeys(key for cell in cells for key in cell.labels)
-    columns |= dict.fromkeys(metric["index"] for metric in config["metric"].values() if "index" in metric)
+    columns |= dict.fromkeys(metric_indexes(config))
     for name, spec in config["figures"].items():
         options = dict(spec)
         require_among(f"figures.{name}.kind", kind := options.pop("kind", None), _KINDS)

@@ -26,6 +26,6 @@ def read_matrix(path: str) -> NDArray[np.float64]:
 
 def read_frame(path: str) -> pd.DataFrame:
     """Numbers as floats and all else as text, with NaN where a value is missing."""
-    table = read_table(path, ReadOptions(), mixed_is_text=True)
-    columns = read_columns(table, table.names)
+    table = read_table(path, ReadOptions())
+    columns = read_columns(table, table.names, mixed_is_text=True)
     return pd.DataFrame({c.name: pd.Series(c.values.tolist()).mask(c.missing) for c in columns})

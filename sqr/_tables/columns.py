@@ -67,7 +67,11 @@ def _settle(table: Table, name: str, cells: Any, missing: Any, found: dict[str, 
 
 
 def read_columns(
-    table: Table, names: list[str], numbers: Collection[str] = (), categories: Collection[str] = ()
+    table: Table,
+    names: list[str],
+    numbers: Collection[str] = (),
+    categories: Collection[str] = (),
+    mixed_is_text: bool = False,
 ) -> list[Column]:
     """The named columns. Those in `numbers` and `categories` must be read as such; the rest show what they are."""
     columns, numeric = {}, {}
@@ -86,7 +90,7 @@ def read_columns(
         values = next(iter(found.values()))
         readable = values[~np.isnan(values)]
         mostly_numbers = len(readable) >= max(len(values) / 2, 1) or len(set(readable)) > max(10, len(values) / 5)
-        if name in numbers or (mostly_numbers and not (table.mixed_is_text and len(readable) < len(values))):
+        if name in numbers or (mostly_numbers and not (mixed_is_text and len(readable) < len(values))):
             numeric[name] = missing, found
         else:
             columns[name] = _text_column(name, cells, missing)

@@ -46,7 +46,6 @@ class Table:
     separator: str | None  # None for a workbook
     options: ReadOptions
     notes: list[str]
-    mixed_is_text: bool = False
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -203,12 +202,12 @@ def refuse_totals(table: Table) -> None:
             raise InputError(f"{table.source}: {table.place(-1)} is '{column[-1]}', not an observation; remove it.")
 
 
-def read_table(source: str, options: ReadOptions, mixed_is_text: bool = False) -> Table:
+def read_table(source: str, options: ReadOptions) -> Table:
     """`source` is a path, or - for standard input."""
     shown = "standard input" if source == "-" else source
     try:
         table = _parse(source, options)
     except InputError as error:
         raise InputError(f"{shown}: {error}") from None
-    table.source, table.mixed_is_text = shown, mixed_is_text
+    table.source = shown
     return table
