@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 DEV_READY := $(VENV)/.dev-ready
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
-OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage
+OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage stress
 
 .PHONY: help tables figures paper data smoke test lint wheel-check bench docs
 .NOTPARALLEL:
@@ -47,7 +47,7 @@ bench: $(READY) ## speed and accuracy beside each peer that is installed
 	@$(BIN)/python -m benchmarks $(ARGS)
 
 docs: $(READY) ## refresh the numbers in the README and docs/ from results/
-	@$(BIN)/python docs/refresh.py
+	@$(BIN)/python -m docs.refresh
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sqr needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from sqr import SmoothedQuantileRegressor
 
-from . import cases, early_stop, peers, scaling, speed, studies
+from . import accuracy, cases, early_stop, peers, scaling, speed, studies, tables
 
-_PARTS = ("speed", "scaling", "early_stop", "studies")
+_PARTS = ("speed", "scaling", "early_stop", "accuracy", "studies")
 
 
 def _plot(frame: pd.DataFrame) -> Figure:
@@ -55,6 +55,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--smoke", action="store_true", help="one tiny design, to see that all of it runs")
     parser.add_argument("--out", type=Path, default=Path("runs/bench"))
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="where to look for real tables")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     for line in peers.missing_peers():
@@ -67,6 +68,9 @@ def main() -> None:
     parts = {
         "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 2),
         "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 16),
+        "accuracy": lambda: accuracy.measure(
+            [next(tables.shipped())] if arguments.smoke else [*tables.shipped(), *tables.from_files(arguments.data)]
+        ),
         "scaling": scaling.measure,
         "studies": studies.measure,
     }
@@ -75,6 +79,8 @@ def main() -> None:
             frame = parts[name]()
         frame.to_csv(arguments.out / f"{name}.csv", index=False, float_format="%.4g")
         print(f"\n{frame.to_string(index=False, na_rep='', float_format='{:.3g}'.format)}", flush=True)
+        if name == "accuracy":
+            print(f"\n{accuracy.headline(frame).to_string(index=False, float_format='{:.3f}'.format)}")
         if name == "speed":
             _plot(frame).savefig(arguments.out / "speed.png", dpi=150)
     (arguments.out / "machine.json").write_text(json.dumps(_machine(), indent=2) + "\n")

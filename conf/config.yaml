@@ -16,6 +16,7 @@ p: 400
 quantile: 0.5
 folds: 5
 seed: 0
+n_test: null  # held-out rows to score on; null is n
 
 reps: 100
 # With a precision, each setting gets min_reps at a time, up to max_reps, until the main metric's standard

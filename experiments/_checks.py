@@ -49,6 +49,7 @@ _MAPPINGS: _Rule = (
 )
 _AXES = {"n": _whole(2), "p": _whole(1), "quantile": _SHARE, "folds": _whole(2), "seed": _whole(0)}
 _SINGLE: dict[str, _Rule] = {
+    "n_test": ((lambda v: v is None or _whole(1)[0](v)), "null or " + _whole(1)[1]),
     "reps": _whole(1),
     "min_reps": _whole(2),
     "max_reps": _whole(2),

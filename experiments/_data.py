@@ -28,6 +28,7 @@ class Setting:
     coefficients: Spec | None
     noise: Spec | None
     entropy: int  # a hash of the seed and of what defines the data, which the quantile does not
+    n_test: int | None = None
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,15 @@ class Sample:
     """What a design returns when it has more than X.
 
     With `spread`, the noise is multiplied by 1 + X @ spread. With `y`, the data are real and nothing is
-    simulated; `held_out` is then their test X and y.
+    simulated; `held_out` is then their test X and y. A design that simulates its own y gives the true
+    conditional `quantiles` of its rows too, and is called again for test rows.
     """
 
     X: Floats
     spread: Floats | None = None
     y: Floats | None = None
     held_out: tuple[Floats, Floats] | None = None
+    quantiles: Floats | None = None
 
 
 @lru_cache(maxsize=64)
@@ -77,9 +80,10 @@ class Data:
         self.quantile = setting.quantile
         self.coef: Floats | None = None
         self.intercept: float | None = None
-        sample, y = self._draw(_TRAINING)
+        sample, y = self._draw(_TRAINING, setting.n)
         self.X, self.y = _frozen(sample.X, (setting.n, setting.p), "X"), _frozen(y, (setting.n,), "y")
         self._given_held_out = sample.held_out
+        self._is_simulated = sample.y is None or sample.quantiles is not None
         if sample.y is None:
             self.intercept = self._noise[1]
             coef = self._location if sample.spread is None else self._location + self.intercept * sample.spread
@@ -98,10 +102,20 @@ class Data:
         """X and y of rows that no method saw: a second draw of n, unless the design gave its own."""
         if self._given_held_out is not None:
             return self._given_held_out
-        if self.coef is None:
+        if not self._is_simulated:
             raise ValueError("a design that gives y must give held_out too, for a metric on held-out rows")
-        sample, y = self._draw(_HELD_OUT)
-        return sample.X, y
+        return self._test[0].X, self._test[1]
+
+    @cached_property
+    def held_out_quantiles(self) -> Floats | None:
+        """The true conditional quantile of each held-out row; None for real data."""
+        if self.coef is not None:
+            return self.held_out[0] @ self.coef + (self.intercept or 0.0)
+        return self._test[0].quantiles if self._is_simulated else None
+
+    @cached_property
+    def _test(self) -> tuple[Sample, Floats]:
+        return self._draw(_HELD_OUT, self._setting.n_test or self._setting.n)
 
     def _rng(self, stream: int = _METHODS) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._setting.entropy, spawn_key=(self._rep, stream)))
@@ -119,15 +133,15 @@ class Data:
         spec: Any = self._setting.coefficients
         return _frozen(call(spec, self._offer(self._rng(_COEFFICIENTS))), (self._setting.p,), "the coefficient vector")
 
-    def _draw(self, stream: int) -> tuple[Sample, Floats]:
+    def _draw(self, stream: int, n: int) -> tuple[Sample, Floats]:
         setting, rng = self._setting, self._rng(stream)
-        sample = call(setting.design, self._offer(rng))
+        sample = call(setting.design, {**self._offer(rng), "n": n})
         sample = sample if isinstance(sample, Sample) else Sample(sample)
         if sample.y is not None:
             return sample, sample.y
         if setting.noise is None or setting.coefficients is None:
             raise ValueError("a design without y needs both noise and coefficients")
-        X, noise = _frozen(sample.X, (setting.n, setting.p), "X"), self._noise[0](rng, setting.n)
+        X, noise = _frozen(sample.X, (n, setting.p), "X"), self._noise[0](rng, n)
         if sample.spread is not None:
             width = 1 + X @ sample.spread
             if width.min() < 0:

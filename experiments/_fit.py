@@ -71,6 +71,7 @@ def fit_estimator(estimator: Any, data: Data) -> Fit:
     """Fit it. Those of ours that are tuned on the Lasso stage share that cross-validation."""
     kind = type(estimator)
     ours = kind.__module__.startswith("sqr.") and kind in (sqr.SmoothedQuantileRegressorCV, sqr.PenalizedLeastSquaresCV)
+    ours = ours and not getattr(estimator, "calibrate", False)  # the shift needs each method's own folds' fits
     if not (ours and estimator.cv is data.folds and (estimator.penalty == "l1" or estimator.tune_on == "lasso")):
         estimator.fit(data.X, data.y)
         return _describe(estimator)

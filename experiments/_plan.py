@@ -87,7 +87,7 @@ def _settings(config: Config) -> Iterator[tuple[Setting, dict[str, Any], dict[st
         labels |= {"design": design_name} if len(config["design"]) > 1 else {}
         labels |= {"n": n, "p": p, "quantile": tau, **by_noise, **by_design, **by_coef}
         labels |= {key: value for key, value in (("folds", folds), ("seed", seed)) if len(as_list(config[key])) > 1}
-        setting = Setting(n, p, tau, folds, design, coef, noise, int(digest([seed, values]), 16))
+        setting = Setting(n, p, tau, folds, design, coef, noise, int(digest([seed, values]), 16), config["n_test"])
         yield setting, labels, {**values, "quantile": tau, "folds": folds}
 
 
@@ -109,7 +109,7 @@ def plan(config: Config, fingerprints: Fingerprints) -> list[Cell]:
             own = flatten(method, f"method.{name}")
             files = [file_digest(value) for key, value in own.items() if key.endswith(".file")]
             parts = {
-                "data": digest([setting.entropy, setting.quantile, setting.folds]),
+                "data": digest([setting.entropy, setting.quantile, setting.folds, setting.n_test]),
                 "parameters": digest([repr(sorted(own.items())), files]),
                 "metrics": metrics,
                 "code": fingerprints.of(code_targets(setting, method, config["metric"])),

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import special
 
 from ._data import Floats, Sample
+from ._stress import KINDS
 
 
 def independent(rng: Generator, n: int, p: int) -> Floats:
@@ -47,6 +48,16 @@ def heteroscedastic(rng: Generator, n: int, p: int, rho: float, gamma: float, co
     X, spread = toeplitz(rng, n, p, rho), np.zeros(p)
     X[:, column], spread[column] = np.sqrt(12) * special.ndtr(X[:, column]), gamma
     return Sample(X, spread=spread)
+
+
+def stress(rng: Generator, n: int, p: int, quantile: float, kind: str) -> Sample:
+    """One of many kinds of data that are unlike the paper's, with its own y and true quantiles."""
+    if kind not in KINDS:
+        raise ValueError(f"kind={kind} is unknown; choose from {', '.join(KINDS)}")
+    if p < 4:
+        raise ValueError(f"p={p} is too small; p must be at least 4")
+    X, quantile_function = KINDS[kind](rng, n, p)
+    return Sample(X, y=quantile_function(rng.random(n)), quantiles=quantile_function(quantile))
 
 
 def _standardised(values: Floats) -> Floats:

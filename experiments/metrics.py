@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import sqr
+from sqr import _robust
 
 from ._data import Data, Floats
 from ._fit import Fit
@@ -82,6 +83,21 @@ def _check_loss(X: Floats, y: Floats, fit: Fit, quantile: float) -> float:
 def prediction_error(data: Data, fit: Fit) -> float:
     """The check loss on held-out rows."""
     return _check_loss(*data.held_out, fit, data.quantile)
+
+
+def excess_loss(data: Data, fit: Fit) -> float:
+    """By what share the check loss on held-out rows exceeds that of the true quantiles."""
+    if data.held_out_quantiles is None:
+        return np.nan
+    least = sqr.smoothed_check_loss(data.held_out[1] - data.held_out_quantiles, data.quantile).mean()
+    return float(prediction_error(data, fit) / least - 1) if least > 0 else np.nan
+
+
+def share_below(data: Data, fit: Fit) -> float:
+    """The share of held-out y below the fit. Those on it count on the side that is nearer the quantile."""
+    X, y = data.held_out
+    tie = 1e-9 * _robust.robust_spread(y - np.median(y), np.ones(len(y)))
+    return _robust.share_below(y - fit.predict(X), np.ones(len(y)), data.quantile, tie)
 
 
 def training_error(data: Data, fit: Fit) -> float:

@@ -1,30 +1,45 @@
 """What the two quantile estimators share: from parameters to problems, and from solutions to attributes."""
 
+import inspect
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import d2_pinball_score
 from sklearn.utils.validation import check_is_fitted
 
-from ._compile import Floats
+from ._bandwidth import automatic_bandwidth, corrected_bandwidth
+from ._compile import Floats, Ints
 from ._design import Design
 from ._inference import Selection, bootstrap_summary
 from ._input import checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
 from ._parameters import check_parameters, is_list
 from ._penalties import PENALTIES
-from ._reweighting import Problem, Solution
+from ._pilot import Pilot, fit_pilot
+from ._reweighting import Problem, Solution, Start
 from ._robust import uncrossed
-from ._scale import noise_scale
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ProblemAt = Callable[[float, Any], Problem]  # of a quantile and a bandwidth
-Fit = tuple[Problem, float, Solution]  # with its level
+_MOST_CORRECTIONS = 3  # of the bandwidth; each narrows it as far as the columns found so far allow
+
+
+@dataclass(frozen=True)
+class Fit:
+    """At one quantile."""
+
+    problem: Problem
+    alpha: float
+    solution: Solution
+
+
+_Fit = TypeVar("_Fit", bound=Fit)
 
 
 class QuantileModel(RegressorMixin, BaseEstimator):
@@ -43,8 +58,11 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     warm_start: bool
     random_state: Any
 
+    # With metadata routing on, `groups` arrives without being asked for, as it does for a grouped splitter.
+    __metadata_request__fit = {"groups": True}
+
     @abstractmethod
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any: ...
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Any: ...
 
     def predict(self, X: Any) -> Floats:
         """The fitted quantile of each row; with several quantiles, a column for each, never crossing."""
@@ -63,6 +81,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
 
         They come from a multiplier bootstrap, seeded by `random_state` or else by the model's. It takes the
         selection as given, so it overstates the evidence for a column that was selected by chance.
+        If `fit` was given `groups`, whole groups are resampled.
         """
         check_is_fitted(self)
         seed = self.random_state if random_state is None else random_state
@@ -74,34 +93,13 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     def _quantiles(self) -> list[float]:
         return [float(q) for q in np.atleast_1d(self.quantile)]
 
-    def _pose(self, X: Any, y: Floats, weights: Floats | None) -> tuple[Design, ProblemAt]:
+    def _pose(self, X: Any, y: Floats, weights: Floats | None) -> "Posed":
         p = X.shape[1]
         given = np.ones(p) if self.penalty_factor is None else self.penalty_factor
         factor = checked_multipliers("penalty_factor", given, p, "column")
-        design = Design.build(X, y, weights, bool(self.fit_intercept))
-        scale = noise_scale(design, factor) if self.scale == "auto" else float(self.scale)
-        family = PENALTIES[self.penalty]
+        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor)
 
-        def problem_at(quantile: float, bandwidth: Any) -> Problem:
-            if bandwidth == "auto":
-                bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, p)
-            return Problem(
-                design,
-                Loss(KERNELS[self.kernel], quantile, float(bandwidth)),
-                scale,
-                family,
-                float(self.concavity or family.default_concavity),
-                self.n_stages,
-                factor,
-                self.standardize,
-                self.solver,
-                float(self.tol),
-                self.max_iter and int(self.max_iter),
-            )
-
-        return design, problem_at
-
-    def _start(self, index: int) -> tuple[Floats, float] | None:
+    def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
         last = getattr(self, "_lasso_fits", []) if self.warm_start else []
         return last[index] if index < len(last) and len(last[index][0]) == self.n_features_in_ else None
@@ -112,12 +110,14 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             return values[0]
         return np.array(values) if stack else values
 
-    def _record(self, fits: list[Fit]) -> None:
-        problems, alphas, solutions = zip(*fits, strict=True)
+    def _record(self, fits: Sequence[Fit]) -> None:
+        problems, solutions = [fit.problem for fit in fits], [fit.solution for fit in fits]
+        for solution in solutions:
+            solution.convergence.warn(float(self.tol))
         self.coef_ = self._each([s.coefs[-1].copy() for s in solutions])
         self.intercept_ = self._each([float(s.intercepts[-1]) for s in solutions])
         self.stage_coefs_ = self._each([s.coefs for s in solutions], stack=False)
-        self.alpha_ = self._each(list(alphas))
+        self.alpha_ = self._each([fit.alpha for fit in fits])
         self.bandwidth_ = self._each([problem.loss.bandwidth for problem in problems])
         self.scale_ = problems[0].scale
         self.kkt_residual_ = self._each([s.convergence.kkt for s in solutions])
@@ -126,13 +126,18 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         self._losses = [problem.loss for problem in problems]
         self._lasso_fits = [(s.coefs[0], float(s.intercepts[0])) for s in solutions]
 
-    def _keep_selected(self, X: Any, y: Floats, weights: Floats | None) -> None:
+    def _keep_selected(self, X: Any, y: Floats, weights: Floats | None, groups: Ints | None) -> None:
         """Keep what `summary` needs. Call it once the design is freed, so that the copies do not add up."""
         y = y.copy()
         self._selections = [
-            Selection(X[:, kept], y, weights, kept, loss, bool(self.fit_intercept), float(self.tol))
+            Selection(X[:, kept], y, weights, kept, loss, bool(self.fit_intercept), float(self.tol), groups)
             for loss, kept in zip(self._losses, map(np.flatnonzero, np.atleast_2d(self.coef_)), strict=True)
         ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the parameters added since; they get their defaults."""
+        defaults = {name: parameter.default for name, parameter in inspect.signature(type(self)).parameters.items()}
+        super().__setstate__(defaults | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -141,3 +146,47 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A model's parameters beside its data, with the automatic choices that do not depend on alpha."""
+
+    model: QuantileModel
+    design: Design
+    penalty_factor: Floats
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return fit_pilot(self.design, self.penalty_factor)
+
+    def problem(self, quantile: float, bandwidth: Any) -> Problem:
+        model, design, family = self.model, self.design, PENALTIES[self.model.penalty]
+        scale = self.pilot.scale if model.scale == "auto" else float(model.scale)
+        if bandwidth == "auto" and model.scale == "auto":
+            bandwidth = automatic_bandwidth(self.pilot, quantile)
+        elif bandwidth == "auto":
+            bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, design.n_columns)
+        return Problem(
+            design,
+            Loss(KERNELS[model.kernel], quantile, float(bandwidth)),
+            scale,
+            family,
+            float(model.concavity or family.default_concavity),
+            model.n_stages,
+            self.penalty_factor,
+            model.standardize,
+            model.solver,
+            float(model.tol),
+            model.max_iter and int(model.max_iter),
+        )
+
+    def fit(self, quantile: float, bandwidth: Any, fit_with: Callable[[Problem], _Fit]) -> _Fit:
+        """Fit; and again, if the fit shows that an automatic bandwidth was too wide."""
+        fit = fit_with(self.problem(quantile, bandwidth))
+        for _ in range(_MOST_CORRECTIONS if bandwidth == self.model.scale == "auto" else 0):
+            narrower = corrected_bandwidth(self.pilot, fit.problem.loss, fit.solution.standardised[-1])
+            if narrower == fit.problem.loss.bandwidth:
+                break
+            fit = fit_with(self.problem(quantile, narrower))
+        return fit

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ._compile import Floats, Ints, compiled
 from ._robust import robust_spread, weighted_quantile
-from ._solvers.columns import COARSE_RANGE, Columns
+from ._solvers.columns import COARSE_RANGE, Columns, combine
 
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
@@ -117,7 +117,12 @@ class Design:
     def n_columns(self) -> int:
         return len(self.gain) - 1
 
-    @property
+    @cached_property
+    def n_free(self) -> int:
+        """The coefficients that can be other than zero: the intercept's, and those of columns that vary."""
+        return int(np.count_nonzero(self.all_columns.inverse_sd))
+
+    @cached_property
     def effective_rows(self) -> float:
         """Kish's sample size, which does not depend on the weights' units."""
         return float(1 / np.square(self.stored.weights).sum())
@@ -133,6 +138,12 @@ class Design:
         center, inverse_sd = _moments(X, self.fit_intercept)
         center[-1], inverse_sd[-1] = -1.0, float(self.fit_intercept)  # turns stored zeros into ones
         return X._replace(center=center, inverse_sd=inverse_sd)
+
+    def fitted(self, coef: Floats) -> Floats:
+        """What coefficients of `all_columns` predict for `y`."""
+        result = np.empty(len(self.y))
+        combine(self.all_columns, np.flatnonzero(coef), coef, result)
+        return result
 
     def to_user(self, X: Columns, coef: Floats) -> tuple[Floats, float]:
         """Coefficients of X as slopes and an intercept in the user's units."""

@@ -1,15 +1,17 @@
 """The estimator at one level."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 from sklearn.utils import check_random_state
 
-from ._base import QuantileModel
+from ._base import Fit, Posed, QuantileModel
 from ._compile import Floats
-from ._input import checked_data
+from ._criterion import fit_below
+from ._input import checked_data, checked_groups
 from ._pivotal import pivotal_level
-from ._reweighting import fit_level
+from ._reweighting import Problem, Start, fit_level
 
 
 class SmoothedQuantileRegressor(QuantileModel):
@@ -19,8 +21,9 @@ class SmoothedQuantileRegressor(QuantileModel):
     ----------
     quantile : float or list of float
         Strictly between 0 and 1. With a list, each fitted attribute has an entry for each.
-    alpha : float or "auto"
-        The penalty's level, as in scikit-learn's `QuantileRegressor`. "auto" is the pivotal rule.
+    alpha : float, "auto" or "pivotal"
+        The penalty parameter, as in scikit-learn's `QuantileRegressor`. "pivotal" is the rule of Belloni and
+        Chernozhukov. "auto" starts there, and goes lower when an information criterion shows missing signals.
     penalty : {"scad", "l1", "mcp", "capped_l1", "adaptive"}
     concavity : float or None
         The penalty's a, or gamma for "adaptive". None is 3.7 for SCAD, 3 for MCP and capped l1, else 1.
@@ -28,7 +31,8 @@ class SmoothedQuantileRegressor(QuantileModel):
         Stage 1 is the Lasso. None goes on until the weights stop moving.
     kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov"}
     bandwidth : float or "auto"
-        In the units of y. "auto" is `scale` times the paper's rule; 0 is exact quantile regression.
+        In the units of y. 0 is exact quantile regression. With a number for `scale`, "auto" is that times
+        the paper's rule; otherwise it follows the residuals' spread near the quantile, and is 0 on an atom.
     scale : float or "auto"
         The noise's spread: the unit of the bandwidth rule and of the penalty's knots. 1 is the paper's.
     penalty_factor : array or None
@@ -88,22 +92,32 @@ class SmoothedQuantileRegressor(QuantileModel):
         self.warm_start = warm_start
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit to X, an array, data frame or sparse matrix, and y.
+
+        `groups` labels rows that belong together, such as one patient's visits. Only `summary` uses it.
+        """
         self._validate_params()
-        data = checked_data(self, X, y, sample_weight)
-        self._fit(*data)
-        self._keep_selected(*data)
+        X, y, weights = checked_data(self, X, y, sample_weight)
+        groups = checked_groups(groups, len(y))
+        self._fit(X, y, weights)
+        self._keep_selected(X, y, weights, groups)
         return self
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None) -> None:
-        design, problem_at = self._pose(X, y, weights)
-        if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(design.rows):
+        posed = self._pose(X, y, weights)
+        if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(posed.design.rows):
             message = "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
             warnings.warn(message, stacklevel=3)
-        fits = []
-        for index, quantile in enumerate(self._quantiles()):
-            problem = problem_at(quantile, self.bandwidth)
-            is_auto = self.alpha == "auto"
-            alpha = pivotal_level(problem, check_random_state(self.random_state)) if is_auto else float(self.alpha)
-            fits.append((problem, alpha, fit_level(problem, alpha, self._start(index))))
+        fits = [
+            posed.fit(quantile, self.bandwidth, partial(self._fit_one, posed, self._start(position)))
+            for position, quantile in enumerate(self._quantiles())
+        ]
         self._record(fits)
+
+    def _fit_one(self, posed: Posed, start: Start, problem: Problem) -> Fit:
+        is_rule = isinstance(self.alpha, str)
+        alpha = pivotal_level(problem, check_random_state(self.random_state)) if is_rule else float(self.alpha)
+        if self.alpha == "auto":
+            return Fit(problem, *fit_below(problem, alpha, posed.pilot.size, start))
+        return Fit(problem, alpha, fit_level(problem, alpha, start))

@@ -1,18 +1,22 @@
 """The estimator that chooses its level, and its bandwidth if asked, by cross-validation."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
-import numpy as np
-
-from ._base import QuantileModel
+from ._base import Fit, QuantileModel
 from ._compile import Floats
-from ._folds import make_folds
-from ._grid import make_grid
-from ._input import checked_data
+from ._folds import Fold, make_folds
+from ._input import checked_data, checked_groups
 from ._parameters import is_list
-from ._reweighting import fit_level
-from ._tuning import cross_validate, warn_at_edge
+from ._reweighting import Problem, Start
+from ._tuning import Curve, Search
+
+
+@dataclass(frozen=True)
+class _TunedFit(Fit):
+    curve: Curve
+    share_below: float
 
 
 class SmoothedQuantileRegressorCV(QuantileModel):
@@ -23,7 +27,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
     Parameters
     ----------
     alphas : int or list of float
-        A count makes a geometric grid, which is extended while the minimum is at its end.
+        A count makes a geometric grid, which is extended while a lower minimum may lie ahead.
         A list is walked whole.
     bandwidth : float, "auto" or a list of them
         A list is cross-validated too.
@@ -37,11 +41,16 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         Leave a counted grid once the minimum is clearly behind.
     n_jobs : int or None
         Threads for the folds.
+    calibrate : bool
+        Shift the intercept by the held-out residuals' quantile, so that the right share of new y falls below
+        the fit. That is then the one difference from a plain fit.
 
     Attributes
     ----------
     alphas_, cv_mean_, cv_se_
         The levels visited, falling, with their losses at the chosen bandwidth.
+    cv_share_below_ : float
+        The share of held-out y below the fit at `alpha_`, before any shift. It should be near `quantile`.
     """
 
     def __init__(
@@ -68,6 +77,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         tune_on: str = "final",
         early_stop: bool = True,
         n_jobs: int | None = None,
+        calibrate: bool = False,
     ) -> None:
         self.quantile = quantile
         self.alphas = alphas
@@ -90,31 +100,45 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.tune_on = tune_on
         self.early_stop = early_stop
         self.n_jobs = n_jobs
+        self.calibrate = calibrate
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit to X, an array, data frame or sparse matrix, and y.
+
+        `groups` labels rows that belong together. They share a fold, and `summary` resamples them whole.
+        """
         self._validate_params()
-        data = checked_data(self, X, y, sample_weight)
-        self._fit(*data, groups)
-        self._keep_selected(*data)
+        X, y, weights = checked_data(self, X, y, sample_weight)
+        group_numbers = checked_groups(groups, len(y))
+        self._fit(X, y, weights, groups)
+        self._keep_selected(X, y, weights, group_numbers)
         return self
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:
-        design, problem_at = self._pose(X, y, weights)
-        folds = make_folds(design, self.cv, X, y, groups, self.random_state)
-        fits, curves = [], []
-        for index, quantile in enumerate(self._quantiles()):
-            candidates = []
-            for bandwidth in self.bandwidth if is_list(self.bandwidth) else [self.bandwidth]:
-                problem = problem_at(quantile, bandwidth)
-                tuned = replace(problem, n_stages=1) if self.tune_on == "lasso" else problem
-                grid = make_grid(tuned, self.alphas)
-                candidates.append((cross_validate(tuned, folds, grid, self.early_stop, self.n_jobs), grid, problem))
-            curve, grid, problem = candidates[np.argmin([curve.mean.min() for curve, _, _ in candidates])]
-            warn_at_edge(curve, grid)
-            alpha = float(curve.alphas[curve.choose(self.rule)])
-            fits.append((problem, alpha, fit_level(problem, alpha, self._start(index))))
-            curves.append(curve)
+        posed = self._pose(X, y, weights)
+        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state)
+        expected_size = posed.pilot.size if self.scale == "auto" else 0
+        search = Search(self.alphas, self.tune_on, self.early_stop, self.n_jobs, expected_size)
+        fits = []
+        for position, quantile in enumerate(self._quantiles()):
+            fit_one = partial(self._fit_one, folds, search, self._start(position))
+            candidates = (
+                posed.fit(quantile, h, fit_one)
+                for h in (self.bandwidth if is_list(self.bandwidth) else [self.bandwidth])
+            )
+            fits.append(min(candidates, key=lambda fit: fit.curve.mean.min()))
+        for fit in fits:
+            fit.curve.warn_at_edge()
         self._record(fits)
-        self.alphas_ = self._each([curve.alphas for curve in curves], stack=False)
-        self.cv_mean_ = self._each([curve.mean for curve in curves], stack=False)
-        self.cv_se_ = self._each([curve.se for curve in curves], stack=False)
+        self.alphas_ = self._each([fit.curve.alphas for fit in fits], stack=False)
+        self.cv_mean_ = self._each([fit.curve.mean for fit in fits], stack=False)
+        self.cv_se_ = self._each([fit.curve.se for fit in fits], stack=False)
+        self.cv_share_below_ = self._each([fit.share_below for fit in fits])
+
+    def _fit_one(self, folds: list[Fold], search: Search, start: Start, problem: Problem) -> _TunedFit:
+        curve = Curve(problem, folds, search)
+        index, solution = curve.choose(self.rule, start)
+        residual = curve.residual_at(index)
+        if self.calibrate:
+            solution = replace(solution, intercepts=solution.intercepts + curve.held_out.calibrating_shift(residual))
+        return _TunedFit(problem, float(curve.alphas[index]), solution, curve, curve.held_out.share_below(residual))

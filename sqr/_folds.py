@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, KFold, check_cv
 
 from ._compile import Floats, Ints
 from ._design import Design
+from ._input import checked_groups
 from ._solvers.columns import Columns
 
 
@@ -18,8 +19,6 @@ class Fold(NamedTuple):
 
 def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> list[Fold]:
     kept = design.rows
-    if groups is not None and len(groups) != len(y):
-        raise ValueError(f"groups has {len(groups)} entries, but X has {len(y)} rows.")
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
         if len(kept) < count:
@@ -27,10 +26,14 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
                 f"cv={count} needs at least {count} rows with weight, but n_samples={len(kept)}. "
                 "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
             )
-        if groups is None:  # shuffled, since files are often sorted
+        if (group_numbers := checked_groups(groups, len(y))) is None:  # shuffled, since files are often sorted
             local = KFold(count, shuffle=True, random_state=random_state).split(kept)
         else:
-            local = GroupKFold(count).split(kept, groups=np.asarray(groups)[kept])
+            if (found := len(np.unique(group_numbers[kept]))) < count:
+                raise ValueError(
+                    f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
+                )
+            local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
         splits = ((kept[train], kept[test]) for train, test in local)
     else:
         splits = check_cv(cv).split(X, y, groups)

@@ -30,6 +30,18 @@ class Selection:
     loss: Loss
     fit_intercept: bool
     tol: float
+    groups: Ints | None = None
+
+    def clusters(self) -> Ints | None:
+        """The group of each row that has weight, numbered without gaps."""
+        if self.groups is None:
+            return None
+        numbers = np.unique(
+            self.groups if self.weights is None else self.groups[self.weights > 0], return_inverse=True
+        )[1]
+        if not numbers.any():
+            raise ValueError("summary() resamples whole groups, so it needs at least two; fit without groups.")
+        return numbers
 
 
 def _require_identified(design: Design) -> None:
@@ -57,9 +69,11 @@ def _refits(selection: Selection, n_boot: int, random: np.random.RandomState) ->
     )
     convergence = Convergence()
     coefs = Reweighting(problem, X, design.y, None, convergence).fit(0.0)
+    clusters = selection.clusters()
+    clusters = np.arange(n) if clusters is None else clusters
     for _ in range(n_boot):
         weights = X.weights.copy()
-        weights[:n] *= random.standard_exponential(n)
+        weights[:n] *= random.standard_exponential(clusters.max() + 1)[clusters]
         resample = X._replace(weights=weights / weights.sum())
         coefs += Reweighting(problem, resample, design.y, coefs[0], convergence).fit(0.0)
     convergence.warn(selection.tol, " in the bootstrap")
@@ -79,7 +93,13 @@ def bootstrap_summary(
     for selection in selections:
         refits = _refits(selection, n_boot, check_random_state(random_state))
         estimate, std_error = refits[0], refits[1:].std(axis=0, ddof=1)
-        half_width = special.ndtri(0.5 + level / 2) * std_error
+        multiple = special.ndtri(0.5 + level / 2)
+        if (clusters := selection.clusters()) is not None:
+            # Groups are often few. Both corrections are exact for a mean of normal group means.
+            count = clusters.max() + 1
+            std_error *= np.sqrt((count + 1) / (count - 1))
+            multiple = special.stdtrit(count - 1, 0.5 + level / 2)
+        half_width = multiple * std_error
         frame = pd.DataFrame(
             {
                 "term": ["intercept", *(names[j] for j in selection.columns)],

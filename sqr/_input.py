@@ -1,5 +1,6 @@
 """Checks of the data. Nothing here changes the caller's arrays."""
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d, validate_data
 
-from ._compile import Floats
+from ._compile import Floats, Ints
+
+_TIME_TYPES = ("date", "time", "duration", "period")
 
 
 def column_names(estimator: Any) -> list[str]:
@@ -16,11 +19,59 @@ def column_names(estimator: Any) -> list[str]:
     return [f"x{j}" for j in range(estimator.n_features_in_)]
 
 
+def _is_time(dtype: Any) -> bool:
+    # By name for pandas's periods, and for the types of Arrow and Polars.
+    return getattr(dtype, "kind", "") in ("m", "M") or str(dtype).lower().startswith(_TIME_TYPES)
+
+
+def _refuse_times(name: str, values: Any) -> None:
+    """As numbers they would be in whatever unit they are stored in, which new data need not share."""
+    if hasattr(values, "columns") and hasattr(values, "dtypes"):
+        times = {dtype for dtype in set(values.dtypes) if _is_time(dtype)}
+        pairs = zip(values.columns, values.dtypes, strict=True) if times else ()
+        culprits = [f"Column {label!r} of {name}" for label, dtype in pairs if dtype in times]
+    else:
+        culprits = [name] if _is_time(getattr(values, "dtype", None)) else []
+    if culprits:
+        raise ValueError(
+            f"{culprits[0]} holds dates or times. Turn them into numbers in a unit of your choice, such as "
+            "(dates - start) / np.timedelta64(1, 'D') for days."
+        )
+
+
+def _refuse_text(X: Any) -> None:
+    """Name the first column that cannot be read as numbers, if there is one."""
+    cells = np.asarray(X, dtype=object)
+    labels = list(getattr(X, "columns", range(cells.shape[-1] if cells.ndim else 0)))
+    for label, column in zip(labels, cells.T, strict=True) if cells.ndim == 2 else ():
+        for value in column:
+            if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+                _refuse_times(f"Column {label!r} of X", np.timedelta64(0, "s"))
+            try:
+                float(value) if isinstance(value, str | bytes) else None
+            except ValueError:
+                raise ValueError(
+                    f"Column {label!r} of X holds text or categories, such as {value!r}. Make indicators of it with "
+                    "pandas.get_dummies or scikit-learn's OneHotEncoder, or drop it."
+                ) from None
+
+
 def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     labels = getattr(X, "columns", None)
-    X = validate_data(
-        estimator, X, reset=reset, accept_sparse=["csc", "csr"], dtype=[np.float64, np.float32], ensure_all_finite=False
-    )
+    _refuse_times("X", X)
+    try:
+        X = validate_data(
+            estimator,
+            X,
+            reset=reset,
+            accept_sparse=["csc", "csr"],
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+        )
+    except (TypeError, ValueError):
+        if not sparse.issparse(X) and getattr(getattr(X, "dtype", None), "kind", "O") in "OSUT":
+            _refuse_text(X)
+        raise
     with np.errstate(all="ignore"):
         if np.isfinite(X.sum()):
             return X
@@ -43,6 +94,7 @@ def checked_data(estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
     X = checked_matrix(estimator, X, reset=True)
+    _refuse_times("y", y)
     y = check_array(y, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name="y")
     y = y if y.ndim == 1 else column_or_1d(y, warn=True)
     check_consistent_length(X, y)
@@ -65,3 +117,19 @@ def checked_multipliers(name: str, values: Any, length: int, unit: str) -> Float
     if len(bad := np.flatnonzero(~np.isfinite(array) | (array < 0))):
         raise ValueError(f"{name} is {array[bad[0]]} for {unit} {bad[0]}; it must be finite and not negative.")
     return array
+
+
+def checked_groups(groups: Any, n_rows: int) -> Ints | None:
+    """Each row's group as a number from 0, in order of appearance."""
+    if groups is None:
+        return None
+    import pandas as pd
+
+    labels = np.asarray(groups, dtype=None if hasattr(groups, "dtype") else object)
+    labels = labels[:, 0] if labels.shape == (n_rows, 1) else labels
+    if labels.shape != (n_rows,):
+        raise ValueError(f"groups has shape {labels.shape}; it needs one label for each row, {n_rows} in all.")
+    numbers = pd.factorize(labels)[0]
+    if len(bad := np.flatnonzero(numbers < 0)):
+        raise ValueError(f"groups is missing for row {bad[0]} ({len(bad)} in all). Give each such row a label.")
+    return numbers.astype(np.int64)

@@ -32,6 +32,10 @@ class Loss(NamedTuple):
     bandwidth: float
 
 
+def check_loss(residual: Floats, quantile: float) -> Floats:
+    return residual * (quantile - (residual < 0))
+
+
 def paper_bandwidth(quantile: float, n: float, p: int) -> float:
     """The paper's default, for noise of spread 1."""
     return max(0.05, math.sqrt(quantile * (1 - quantile)) * (math.log(p) / n) ** 0.25)
@@ -46,7 +50,7 @@ def smoothed_check_loss(
     if not (0 < quantile < 1 and bandwidth >= 0):
         raise ValueError(f"Need 0 < quantile < 1 and bandwidth >= 0; got {quantile} and {bandwidth}.")
     r = np.asarray(residual, dtype=float)
-    check = r * (quantile - (r < 0))
+    check = check_loss(r, quantile)
     if bandwidth == 0:
         return check
     z = np.abs(r) / bandwidth

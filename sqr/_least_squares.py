@@ -1,6 +1,5 @@
 """Least squares with the same reweighting: the baseline of the paper's tables."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 from ._compile import Floats
 from ._design import Design
 from ._folds import make_folds
-from ._grid import make_grid
 from ._input import checked_data, checked_matrix
 from ._kernels import SQUARED, Loss
 from ._parameters import check_parameters
 from ._penalties import PENALTIES
 from ._reweighting import Problem, fit_level
-from ._tuning import cross_validate
+from ._tuning import Curve, Search
 
 
 class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
@@ -60,14 +58,15 @@ class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
         unit, concavity = design.y_spread, float(self.concavity or family.default_concavity)
         loss, factor = Loss(SQUARED, 0.5, unit), np.ones(X.shape[1])
         problem = Problem(design, loss, unit, family, concavity, self.n_stages, factor, tol=float(self.tol))
-        grid = make_grid(problem, np.divide(self.alphas, unit) if np.ndim(self.alphas) else self.alphas)
-        level = grid.levels[0]
-        if len(grid.levels) > 1:
-            tuned = replace(problem, n_stages=1) if self.tune_on == "lasso" else problem
+        alphas = np.divide(self.alphas, unit) if np.ndim(self.alphas) else self.alphas
+        if np.ndim(alphas) and len(set(alphas)) == 1:
+            level, solution = alphas[0], fit_level(problem, float(alphas[0]))
+        else:
             folds = make_folds(design, self.cv, X, y, None, self.random_state)
-            curve = cross_validate(tuned, folds, grid, self.early_stop, None)
-            level = curve.alphas[curve.choose("min")]
-        solution = fit_level(problem, float(level))
+            curve = Curve(problem, folds, Search(alphas, self.tune_on, self.early_stop))
+            index, solution = curve.choose("min")
+            level = curve.alphas[index]
+        solution.convergence.warn(problem.tol)
         self.alpha_ = float(level * unit)
         self.stage_coefs_ = solution.coefs
         self.coef_, self.intercept_ = solution.coefs[-1].copy(), float(solution.intercepts[-1])

@@ -65,7 +65,7 @@ _RULES: dict[str, tuple[_Test, str]] = {
         lambda v: _share(v) or (_all(_share, v) and len(set(v)) == len(v)),
         "a number strictly between 0 and 1, or a list of different ones",
     ),
-    "alpha": (lambda v: _auto(v) or _not_negative(v), "'auto' or a number >= 0"),
+    "alpha": (lambda v: _one_of("auto", "pivotal")[0](v) or _not_negative(v), "'auto', 'pivotal' or a number >= 0"),
     "alphas": (lambda v: _count(v) or _all(_not_negative, v), "a count >= 1, or a list of numbers >= 0"),
     "penalty": _one_of(*PENALTIES),
     "concavity": (lambda v: v is None or _positive(v), "None or a number > 0"),
@@ -83,7 +83,7 @@ _RULES: dict[str, tuple[_Test, str]] = {
         "a number of folds >= 2, a scikit-learn splitter, or a list of (train, test) indices",
     ),
     "n_jobs": (lambda v: v is None or (_whole(v) and v != 0), "None or a whole number other than 0"),
-    **dict.fromkeys(("fit_intercept", "standardize", "warm_start", "early_stop"), _FLAG),
+    **dict.fromkeys(("fit_intercept", "standardize", "warm_start", "early_stop", "calibrate"), _FLAG),
 }
 
 
@@ -97,6 +97,9 @@ def check_parameters(given: dict[str, Any]) -> None:
     if concavity is not None and (concavity < least or (concavity == least and not family.least_is_allowed)):
         bound = f"{'at least' if family.least_is_allowed else 'above'} {least:g}"
         raise ValueError(f"concavity={concavity} does not go with penalty={given['penalty']!r}: it must be {bound}.")
+
+    if given.get("calibrate") and not given.get("fit_intercept", True):
+        raise ValueError("calibrate=True shifts the intercept, so it does not go with fit_intercept=False.")
 
     bandwidth, solver = given.get("bandwidth", "auto"), given.get("solver", "auto")
     if is_list(bandwidth) and "cv" not in given:

@@ -33,11 +33,10 @@ def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None
     check_parameters({**model.get_params(), "alphas": alphas})
     if "alpha" in parameters or is_list(model.quantile):
         raise ValueError("quantile_path takes one quantile, and alphas in place of alpha.")
-    design, problem_at = model._pose(*checked_data(model, X, y, sample_weight))
-    problem = problem_at(float(model.quantile), model.bandwidth)
-    grid = make_grid(problem, alphas)
+    problem = model._pose(*checked_data(model, X, y, sample_weight)).problem(float(model.quantile), model.bandwidth)
+    design, grid = problem.design, make_grid(problem, alphas)
     levels = grid.levels[: grid.count].copy()
-    run = Reweighting(problem, design.all_columns, design.y)
+    run = Reweighting.of_all_rows(problem)
     coefs, intercepts, reports = np.empty((len(levels), design.n_columns)), np.empty(len(levels)), []
     for index, alpha in enumerate(levels.tolist()):
         run.convergence = Convergence()

@@ -20,9 +20,14 @@ def _level_axes(ax: "Axes | None", alphas: Any) -> "Axes":
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    if np.min(alphas) > 0:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if np.max(alphas) < 300 * np.min(alphas) else (1,)))
+    positive = np.asarray(alphas)[np.asarray(alphas) > 0]
+    if len(positive):
+        least, subs = positive.min(), (1, 2, 5) if positive.max() < 300 * positive.min() else (1,)
+        if len(positive) == len(alphas):
+            ax.set_xscale("log")
+            ax.xaxis.set_major_locator(LogLocator(subs=subs))
+        else:  # no penalty at all stands a little to the left of the least
+            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     ax.set_xlabel("penalty level (alpha)")

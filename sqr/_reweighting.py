@@ -1,7 +1,7 @@
 """The paper's Algorithm 1: a sequence of weighted l1 problems, each weighted by the one before."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -18,7 +18,10 @@ from ._solvers.newton import Newton
 from ._solvers.simplex import Simplex
 
 SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
+Start = tuple[Floats, float] | None  # slopes and an intercept in the user's units; None is zero
 _MOST_STAGES = 1000
+_EXPLORING_STEPS = 500  # from the level before, Newton needs tens unless rounding has stalled it
+_FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
 _WARM_STAGES = 3  # later stages differ so little that they share a solver
 
 
@@ -86,12 +89,23 @@ class Reweighting:
         self._solvers = [self.problem.new_solver(self.X, self.y, start)]
         self.last = self._solvers[0]  # the solver that holds the last stage's solution
 
+    @classmethod
+    def of_all_rows(cls, problem: Problem, start: Start = None) -> "Reweighting":
+        design, X = problem.design, problem.design.all_columns
+        return cls(problem, X, design.y, None if start is None else design.from_user(X, *start))
+
     def fit(self, alpha: float) -> list[Floats]:
         """Each stage's coefficients, up to the one after which nothing would change."""
         problem, weights = self.problem, alpha * self._factor
         limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
         settled = problem.tol if problem.n_stages is None else 0.0
+        is_first, faint = not self._solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
         stages = [self._solve(self._solvers[0], weights)]
+        if is_first and 0 < np.abs(stages[0][weights > 0]).max(initial=0) < faint:
+            # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
+            self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights)))]
+            self._solve_unpenalised()
+            stages = [self._solve(self._solvers[0], weights)]
         while len(stages) < limit:
             code = problem.family.code
             moved = reweight(code, problem.concavity, alpha, self._factor, self._to_size, stages[-1], weights)
@@ -105,14 +119,34 @@ class Reweighting:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
         return stages
 
+    def explore(self, alpha: float) -> list[Floats] | None:
+        """`fit`, at a level that may be too low to solve in floating point. If it is, None, and no more fits."""
+        problem, report = self.problem, self.convergence
+        is_newton = isinstance(self.last, Newton)
+        self.problem = replace(problem, max_iter=problem.max_iter or (_EXPLORING_STEPS if is_newton else None))
+        self.convergence = Convergence()
+        stages = self.fit(alpha)
+        converged = max(self.convergence.kkt, self.convergence.weights_moved) <= problem.tol
+        self.problem, self.convergence = problem, report
+        return stages if converged else None
+
+    def waiting_levels(self) -> tuple[int, Floats]:
+        """The size of the last Lasso fit, and about where each penalised column outside it would enter."""
+        lasso = self._solvers[0]
+        waiting = (lasso.coef == 0) & (self._factor > 0)
+        return int(np.count_nonzero(lasso.coef)), np.abs(lasso.scores[waiting]) / self._factor[waiting]
+
     def entry_levels(self) -> Floats:
         """For each penalised column, the level at which it would enter the model that has none of them."""
         penalised = np.flatnonzero(self._factor)
-        self._solve(self._solvers[0], np.where(self._factor > 0, np.inf, 0.0))
+        self._solve_unpenalised()
         score = np.empty(len(self._factor))
         correlate(self.X, penalised, self.last.slopes(), score)
         visible = penalised[np.abs(score[penalised]) > self.problem.tol]
         return np.abs(score[visible]) / self._factor[visible]
+
+    def _solve_unpenalised(self) -> None:
+        self._solve(self._solvers[0], np.where(self._factor > 0, np.inf, 0.0))
 
     def _solve(self, solver: Solver, weights: Floats) -> Floats:
         kkt, iterations = solver.solve(weights, self.problem.tol, self.problem.max_iter or solver.default_max_iter)
@@ -129,15 +163,17 @@ class Solution:
     coefs: Floats
     intercepts: Floats
     convergence: Convergence
+    standardised: list[Floats]  # the distinct stages, as coefficients of the design's own columns
+
+    @classmethod
+    def of(cls, problem: Problem, stages: list[Floats], convergence: Convergence) -> "Solution":
+        design, count = problem.design, min(problem.n_stages or 0, problem.family.most_stages)
+        repeated = stages + stages[-1:] * (int(count) - len(stages))
+        coefs, intercepts = zip(*(design.to_user(design.all_columns, coef) for coef in repeated), strict=True)
+        return cls(np.array(coefs), np.array(intercepts), convergence, stages)
 
 
-def fit_level(problem: Problem, alpha: float, start: tuple[Floats, float] | None = None) -> Solution:
-    """Fit all the rows at one level, from the given slopes and intercept or from zero."""
-    design, X = problem.design, problem.design.all_columns
-    run = Reweighting(problem, X, design.y, None if start is None else design.from_user(X, *start))
-    stages = run.fit(alpha)
-    if problem.n_stages is not None:
-        stages += stages[-1:] * (int(min(problem.n_stages, problem.family.most_stages)) - len(stages))
-    coefs, intercepts = zip(*(design.to_user(X, coef) for coef in stages), strict=True)
-    run.convergence.warn(problem.tol)
-    return Solution(np.array(coefs), np.array(intercepts), run.convergence)
+def fit_level(problem: Problem, alpha: float, start: Start = None) -> Solution:
+    """Fit all the rows at one level. The caller must heed its `convergence`."""
+    run = Reweighting.of_all_rows(problem, start)
+    return Solution.of(problem, run.fit(alpha), run.convergence)

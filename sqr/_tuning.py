@@ -4,49 +4,46 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
+from sklearn.exceptions import ConvergenceWarning
 
 from ._compile import Floats
 from ._folds import Fold
-from ._grid import Grid
-from ._kernels import SQUARED, Loss
-from ._reweighting import Convergence, Problem, Reweighting
-
-# In spreads of y. Beyond the first, a held-out y would drown the curve in rounding. Beyond the second,
-# a row's loss would set the standard error alone. Either cut changes every level's loss by the same amount.
-_FAR, _NEAR = 1e6, 10.0
+from ._grid import Grid, make_grid
+from ._held_out import HeldOut
+from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fit_level
 
 # The early stop needs all three: the level has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
+_SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
+_REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
+_SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
 
 
 @dataclass(frozen=True)
-class Curve:
-    alphas: Floats
-    mean: Floats
-    se: Floats
+class Search:
+    """How a grid is walked."""
 
-    def choose(self, rule: str) -> int:
-        best = int(self.mean.argmin())
-        return best if rule == "min" else int(np.argmax(self.mean <= self.mean[best] + self.se[best]))
+    alphas: Any
+    tune_on: str
+    early_stop: bool
+    n_jobs: int | None = None
+    expected_size: int = 0  # the walk does not end while the Lasso is smaller
 
 
 @dataclass(frozen=True)
 class _Level:
-    index: int
     alpha: float
-    losses: Floats  # of every held-out row
+    residual: Floats  # of every held-out row
+    losses: Floats
     mean: float
     size: float
-
-
-def _held_out_loss(loss: Loss, residual: Floats) -> Floats:
-    return residual**2 if loss.kernel == SQUARED else residual * (loss.quantile - (residual < 0))
 
 
 def _clearly_worse(level: _Level, best: _Level, weights: Floats) -> bool:
@@ -67,54 +64,142 @@ def _mapper(n_jobs: int | None) -> Iterator[Any]:
             yield pool.map
 
 
-def cross_validate(problem: Problem, folds: list[Fold], grid: Grid, early_stop: bool, n_jobs: int | None) -> Curve:
-    y, spread = problem.design.y, problem.design.y_spread
-    far = np.abs(y) > _FAR * spread
-    capped = np.clip(y, -_FAR * spread, _FAR * spread)
-    runs = [Reweighting(problem, f.X, np.where(f.X.weights > 0, y, capped) if far.any() else y) for f in folds]
-    weights = np.concatenate([problem.design.stored.weights[fold.held_out] for fold in folds])
-    weights /= weights.sum()
-    starts = np.cumsum([0] + [len(fold.held_out) for fold in folds[:-1]])
-    means: list[float] = []
-    fold_sums, least, best = [], np.full(len(weights), np.inf), None
+class Curve:
+    """The held-out loss at the falling `alphas` that were visited: its `mean` and standard error `se`."""
 
-    with _mapper(n_jobs) as each:
-        for index, alpha in enumerate(grid.levels.tolist()):
-            size = sum(np.count_nonzero(s[0]) for s in each(Reweighting.fit, runs, [alpha] * len(runs))) / len(runs)
-            residual = np.concatenate([run.last.residual[f.held_out] for run, f in zip(runs, folds, strict=True)])
-            losses = _held_out_loss(problem.loss, residual)
-            fold_sums.append(np.add.reduceat(weights * losses, starts))
-            np.minimum(least, losses, out=least)
-            mean = float(fold_sums[-1].sum())
-            # On a plateau, rounding must not choose the level.
-            means.append(means[-1] if means and abs(mean - means[-1]) <= 1e-13 * (mean + spread) else mean)
-            level = _Level(index, alpha, losses, means[-1], size)
-            if best is None or level.mean < best.mean:
-                best = level
-            elif index + 1 >= grid.count or (early_stop and grid.is_ours and _clearly_worse(level, best, weights)):
-                break
+    def __init__(self, problem: Problem, folds: list[Fold], search: Search) -> None:
+        self.problem, self._search = problem, search
+        on_lasso = search.tune_on == "lasso" and problem.family.most_stages > 1
+        self._tuned = replace(problem, n_stages=1) if on_lasso else problem
+        self._refit: tuple[tuple[int, bool], Floats] | None = None
+        self.held_out = held_out = HeldOut(problem, folds)
+        self._grid = make_grid(self._tuned, search.alphas)
+        self._is_cut_short = False
+        runs = held_out.runs(self._tuned)
+        alphas, means, fold_sums, least = [], [], [], np.full(len(held_out.weights), np.inf)
+        for level in self._walk(runs, self._grid):
+            alphas.append(level.alpha)
+            means.append(level.mean)
+            fold_sums.append(held_out.sum_by_fold(level.losses))
+            np.minimum(least, level.losses, out=least)
+        Convergence.worst([run.convergence for run in runs]).warn(problem.tol, " in a fold")
 
-    Convergence.worst([run.convergence for run in runs]).warn(problem.tol, " in a fold")
-    unavoidable = np.maximum(least - _held_out_loss(problem.loss, np.array([-1, 1]) * _NEAR * spread).max(), 0)
-    sums = np.array(fold_sums) - np.add.reduceat(weights * unavoidable, starts)
-    se = _standard_error(sums, np.add.reduceat(weights, starts))
-    return Curve(grid.levels[: len(means)].copy(), np.array(means), se)
+        offsets = held_out.offsets(self._best.residual)
+        self._offset = float(held_out.weights @ offsets)
+        sums = np.array(fold_sums) + held_out.sum_by_fold(offsets - held_out.unavoidable(least + offsets))
+        self.alphas, self.mean = np.array(alphas), np.array(means) + self._offset
+        self.se = _standard_error(sums, held_out.sum_by_fold(1.0))
+        # With few folds the standard error can be small by chance, so also allow for the rows' own scatter.
+        self._margin = np.maximum(self.se, sums.sum(axis=1) * np.linalg.norm(held_out.weights))
+
+    def _walk(self, runs: list[Reweighting], grid: Grid) -> Iterator[_Level]:
+        search, design, weights = self._search, self.problem.design, self.held_out.weights
+        index, last = 0, None
+        with _mapper(search.n_jobs) as each:
+            while True:
+                alpha = float(grid.levels[index])
+                fit = Reweighting.fit if index < grid.count else Reweighting.explore
+                sizes = [np.count_nonzero(s[0]) for s in takewhile(bool, each(fit, runs, [alpha] * len(runs)))]
+                if len(sizes) < len(runs):
+                    self._is_cut_short = last is self._best
+                    return
+                size = sum(sizes) / len(runs)
+                residual = self.held_out.residual(runs)
+                losses = self.held_out.losses(residual)
+                mean = float(weights @ losses)
+                if last and abs(mean - last.mean) <= 1e-13 * (abs(mean) + design.y_spread):
+                    mean = last.mean  # on a plateau, rounding must not choose the level
+                level = _Level(alpha, residual, losses, mean, size)
+                if last is None or mean < self._best.mean:
+                    self._best: _Level = level
+                yield level
+                if index == len(grid.levels) - 1:
+                    return
+                best, is_counted = self._best, index + 1 < grid.count
+                if grid.is_ours and level is not best and size >= search.expected_size:
+                    if (search.early_stop or not is_counted) and _clearly_worse(level, best, weights):
+                        return
+                    # Collinear columns give minima that deeper ones follow, while the model is still small.
+                    if not is_counted and last and size >= best.size + _STOP_GROWTH and mean >= last.mean:
+                        return
+                if not is_counted and last and size >= design.n_free:
+                    moved = np.abs(residual - last.residual) @ weights
+                    if moved <= _SETTLED * (1 - alpha / last.alpha) * (np.abs(residual) @ weights):
+                        index = len(grid.levels) - 2
+                index = min(index + (1 if is_counted or level is best else _SEARCH_STRIDE), len(grid.levels) - 1)
+                last = level
+
+    def choose(self, rule: str, start: Start = None) -> tuple[int, Solution]:
+        """The position of the chosen level, and the fit to all rows there.
+
+        One influential row can make that fit unlike the folds' fits, and even empty. If it is clearly worse on
+        the rows that it saw than they were on rows that they did not see, `mean` is raised by the difference.
+        """
+        refuted: dict[int, Solution] = {}
+        while True:
+            index = int(self.mean.argmin())
+            if rule == "1se":
+                near = np.flatnonzero(self.mean <= self.mean[index] + self.se[index])
+                index = next((int(at) for at in near if at not in refuted), index)
+            if index in refuted:
+                return index, refuted[index]
+            solution = fit_level(self.problem, float(self.alphas[index]), start)
+            if not (excess := self._excess(index, solution)):
+                return index, solution
+            self.mean[index] += excess
+            refuted[index] = solution
+
+    def residual_at(self, index: int) -> Floats:
+        """The held-out residuals of the folds' last stages."""
+        return self._residual(index, self.problem)
+
+    def _residual(self, index: int, problem: Problem) -> Floats:
+        alpha, key = float(self.alphas[index]), (index, problem is self._tuned)
+        if problem is self._tuned and alpha == self._best.alpha:
+            return self._best.residual
+        if self._refit is None or self._refit[0] != key:
+            runs = self.held_out.runs(problem)
+            for run in runs:
+                run.fit(alpha)
+            Convergence.worst([run.convergence for run in runs]).warn(problem.tol, " in a fold")
+            self._refit = key, self.held_out.residual(runs)
+        return self._refit[1]
+
+    def _excess(self, index: int, solution: Solution) -> float:
+        """By how much a fit to all rows is worse than the folds' fits, if clearly so; else 0."""
+        held_out, weights = self.held_out, self.held_out.weights
+        stage = solution.standardised[-1 if self._tuned is self.problem else 0]
+        seen = held_out.residual_of(self.problem.design.fitted(stage))
+        excess = weights @ held_out.losses(seen) + self._offset - self.mean[index]
+        if excess > self._margin[index]:
+            return float(excess)
+        # The folds' error on the influential row itself can hide that they are better on all the others.
+        of_seen, of_unseen = held_out.trimmed_losses(seen, self._residual(index, self._tuned))
+        excess = weights @ (of_seen - of_unseen)
+        error = max(np.linalg.norm(weights * (of_seen - of_unseen - excess)), np.linalg.norm(weights * of_unseen) / 2)
+        return float(excess) if excess > _REFUTING * error else 0.0
+
+    def warn_at_edge(self) -> None:
+        """Our own grid extends itself; the user's can only be pointed out."""
+        alphas, best = self.alphas, int(self.mean.argmin())
+        if self._is_cut_short:
+            warnings.warn(
+                f"The cross-validated loss was still falling at alpha={alphas[-1]:g}, below which the solver did not "
+                "converge. Raise max_iter, or drop columns that are nearly collinear.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        if self._grid.is_ours or len(alphas) == 1:
+            return
+        if (best == 0 and self.mean[0] < self.mean[1]) or (best == len(alphas) - 1 and alphas[best] > 0):
+            warnings.warn(
+                f"The cross-validated loss is least at the edge of the grid, alpha={alphas[best]:g}. Add "
+                f"{'smaller' if best else 'larger'} levels to alphas, or give a count and let the grid be chosen.",
+                stacklevel=4,
+            )
 
 
 def _standard_error(sums: Floats, shares: Floats) -> Floats:
     """Of the folds' mean losses, each weighted by its share of the held-out rows; 0 with one fold."""
     variance = np.square(sums / shares - sums.sum(axis=1, keepdims=True)) @ shares
     return np.sqrt(variance / max(len(shares) - 1, 1))
-
-
-def warn_at_edge(curve: Curve, grid: Grid) -> None:
-    """Our own grid extends itself; the user's can only be pointed out."""
-    best, alphas = int(curve.mean.argmin()), curve.alphas
-    if grid.is_ours or len(alphas) == 1:
-        return
-    if (best == 0 and curve.mean[0] < curve.mean[1]) or (best == len(alphas) - 1 and alphas[best] > 0):
-        warnings.warn(
-            f"The cross-validated loss is least at the edge of the grid, alpha={alphas[best]:g}. Add "
-            f"{'smaller' if best else 'larger'} levels to alphas, or give a count and let the grid be chosen.",
-            stacklevel=4,
-        )

@@ -91,7 +91,7 @@ def test_the_best_bandwidth_is_chosen():
 def test_a_grid_in_any_order_or_of_one_level():
     np.testing.assert_array_equal(ModelCV(alphas=GRID[::-1] + [0.1]).fit(X, y).alphas_, GRID)
     assert ModelCV(alphas=[0.07]).fit(X, y).alpha_ == 0.07
-    assert ModelCV(alphas=1).fit(X, y).alpha_ > 0
+    assert ModelCV(alphas=1).fit(X, y).coef_[:3].all()
 
 
 @pytest.mark.parametrize(("alphas", "advice"), [([0.25, 0.2], "smaller"), ([0.005, 0.001], "larger")])

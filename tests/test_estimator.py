@@ -69,7 +69,7 @@ def test_scale_is_the_spread_of_the_noise_not_of_y():
 
 def test_pivotal_level_has_its_normal_limit():
     rng = np.random.default_rng(0)
-    model = Model(0.3).fit(rng.standard_normal((2000, 50)), rng.standard_normal(2000))
+    model = Model(0.3, alpha="pivotal").fit(rng.standard_normal((2000, 50)), rng.standard_normal(2000))
     assert model.alpha_ == pytest.approx(1.1 * np.sqrt(0.21 / 2000) * stats.norm.isf((1 - 0.9**0.02) / 2), rel=0.05)
 
 

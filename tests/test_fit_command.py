@@ -69,6 +69,16 @@ def test_every_option_reaches_the_estimator(sqr, frame):
     assert not Path("fit/intervals.csv").exists()
 
 
+def test_a_share_below_that_is_off_is_pointed_out_and_can_be_corrected(sqr):
+    X, y = make_data(100, 60)
+    pd.DataFrame(X).assign(y=y).to_csv("data.csv", index=False)
+    model = SmoothedQuantileRegressorCV(0.1, alphas=[0], calibrate=True).fit(X, y)
+    command = f"{FIT} --quantile 0.1 --alpha 0"
+    assert f"below the fit: {model.cv_share_below_:.1%}, which is clearly off 10%; --calibrate" in sqr(command).out
+    assert "clearly off" not in sqr(f"{command} --calibrate --out fit").out + sqr(f"{FIT} --alpha pivotal").out
+    assert json.loads(Path("fit/model.json").read_text())["intercepts"] == pytest.approx([model.intercept_])
+
+
 def test_standard_input(sqr):
     command = [sys.executable, "-m", "sqr", "fit", "-", "--target", "y"]
     piped = subprocess.run(command, input=Path("data.csv").read_text().encode("utf-16"), capture_output=True)

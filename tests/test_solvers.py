@@ -39,7 +39,10 @@ def test_smooth_solver_meets_the_optimality_conditions(problem, kernel, bandwidt
     X, y, weights, parameters, container = problem
     model = SmoothedQuantileRegressor(kernel=kernel, bandwidth=bandwidth, **parameters)
     model.fit(container(X), y, weights)
-    assert kkt_residual(model, X, y, weights) <= 1.01e-6
+    if model.bandwidth_ > 0:
+        assert kkt_residual(model, X, y, weights) <= 1.01e-6
+    else:  # "auto", on tied data
+        assert exact_objective(model, X, y, weights) <= highs_objective(model, X, y, weights) + 1e-8
     assert model.kkt_residual_ <= 1e-6
 
 

@@ -1,7 +1,7 @@
 sqr_pivotal:
   _target_: sqr.SmoothedQuantileRegressor
   label: SQR, pivotal level
-  alpha: auto
+  alpha: pivotal
   penalty: scad
   n_stages: 3
   scale: 1

@@ -18,6 +18,7 @@ from .progress import compile_notice, step
 from .saved_model import SavedModel
 
 _NO_COLUMN_ENTERS = 1e6  # a score is below 1
+_CLEARLY_OFF = 2.5  # binomial standard errors
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class _Fitted:
 
     @property
     def loss(self) -> float:
-        return float(self.model.cv_mean_.min())
+        return float(self.model.cv_mean_[self.model.alphas_ == self.model.alpha_][0])
 
 
 def _number(text: str) -> Any:
@@ -67,9 +68,10 @@ def _parameters(arguments: Namespace, data: Training, quantile: float) -> dict[s
 def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) -> _Fitted:
     parameters, rows = _parameters(arguments, data, quantile), (data.X, data.y, data.weights)
     with step(f"Cross-validating quantile {quantile:g}"):
-        if alpha == "auto":
-            alpha = sqr.SmoothedQuantileRegressor(**parameters).fit(*rows).alpha_
-        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=50 if alpha is None else [alpha]).fit(*rows)
+        if isinstance(alpha, str):
+            alpha = sqr.SmoothedQuantileRegressor(**parameters, alpha=alpha).fit(*rows).alpha_
+        alphas = 50 if alpha is None else [alpha]
+        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=alphas, calibrate=arguments.calibrate).fit(*rows)
         parameters |= {"penalty_factor": None, "bandwidth": model.bandwidth_, "scale": model.scale_}
         null = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=[_NO_COLUMN_ENTERS]).fit(data.X[:, :1], *rows[1:])
     intervals = None
@@ -82,6 +84,18 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
             else:
                 intervals["term"] = ["intercept", *(data.terms[j].name for j in np.flatnonzero(model.coef_))]
     return _Fitted(model, float(null.cv_mean_[0]), intervals)
+
+
+def _calibration(model: Any, data: Training) -> str:
+    share, quantile = model.cv_share_below_, model.quantile
+    line = f"Held-out rows below the fit: {share:.1%}"
+    if model.calibrate:
+        return f"{line}, before the intercept was shifted to make that {100 * quantile:g}%"
+    weights = np.ones(len(data.y)) if data.weights is None else data.weights / data.weights.max()
+    standard_error = np.sqrt(quantile * (1 - quantile)) * np.linalg.norm(weights) / weights.sum()
+    if abs(share - quantile) > _CLEARLY_OFF * standard_error:
+        return f"{line}, which is clearly off {100 * quantile:g}%; --calibrate shifts the intercept to correct it"
+    return line
 
 
 def _text(fitted: _Fitted, data: Training) -> str:
@@ -97,6 +111,7 @@ def _text(fitted: _Fitted, data: Training) -> str:
             f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, "
             f"at alpha = {model.alpha_:.4g}",
             f"Cross-validated check loss: {fitted.loss:.4g}; with only an intercept: {fitted.null_loss:.4g}",
+            _calibration(model, data),
             *(f"  {line}" for line in aligned(rows)),
         ]
     )
@@ -107,10 +122,10 @@ def _saved(arguments: Namespace, data: Training, fits: list[_Fitted]) -> SavedMo
     coefs = np.column_stack([model.coef_ for model in models])
     used = np.flatnonzero(coefs.any(axis=1))
     fitting = {
-        **{name: getattr(arguments, name) for name in ("penalty", "kernel", "seed")},
+        **{name: getattr(arguments, name) for name in ("penalty", "kernel", "seed", "calibrate")},
         **{
             name: [getattr(model, f"{name}_") for model in models]
-            for name in ("alpha", "bandwidth", "scale", "kkt_residual")
+            for name in ("alpha", "bandwidth", "scale", "kkt_residual", "cv_share_below")
         },
         "rows": len(data.y),
         "cv_loss": [fitted.loss for fitted in fits],
@@ -126,7 +141,10 @@ def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[st
 
     figures = {name: Figure((6.5, 3.6 * len(fits)), layout="constrained") for name in ("cv", "path")}
     for row, model in enumerate((fitted.model for fitted in fits), 1):
-        parameters = _parameters(arguments, data, model.quantile) | {"scale": model.scale_}
+        parameters = _parameters(arguments, data, model.quantile) | {
+            "scale": model.scale_,
+            "bandwidth": model.bandwidth_,
+        }
         levels = model.alphas_
         if len(levels) == 1:  # a level was given: show how the path gets there
             top = sqr.quantile_path(data.X, data.y, alphas=1, sample_weight=data.weights, **parameters).alphas[0]

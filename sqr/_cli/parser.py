@@ -94,7 +94,10 @@ def _add_model_commands(commands: Any) -> None:
     fit.add_argument(
         "--kernel", default="gaussian", help="gaussian (default), uniform, laplacian, logistic or epanechnikov"
     )
-    fit.add_argument("--alpha", help="a level, or auto for the pivotal rule, in place of the cross-validated one")
+    fit.add_argument("--alpha", help="a number, auto or pivotal, in place of the cross-validated alpha")
+    fit.add_argument(
+        "--calibrate", action="store_true", help="shift the intercept so that the right share of new rows falls below"
+    )
     fit.add_argument("--weights", metavar="COLUMN")
     fit.add_argument("--keep", **several, metavar="COLUMN", help="leave these unpenalised")
     fit.add_argument("--drop", **several, metavar="COLUMN", help="leave these out")

@@ -48,6 +48,11 @@ class Solver(ABC):
     def slopes(self) -> Floats:
         """Each row's weight times the loss's (sub)gradient at the solution."""
 
+    @property
+    def scores(self) -> Floats:
+        """Minus the loss's gradient at the solution; for a column far from entering, only to a few digits."""
+        return self._working.score
+
     def fork(self) -> Self:
         """A copy that goes its own way and shares the data."""
         return copy.deepcopy(self, {id(shared): shared for shared in (self.X, self.y, self.loss)})

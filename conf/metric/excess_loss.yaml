@@ -1,0 +1,3 @@
+excess_loss:
+  _target_: sqr.experiments.metrics.excess_loss
+  label: Excess loss

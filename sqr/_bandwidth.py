@@ -1,0 +1,101 @@
+"""`bandwidth="auto"` with `scale="auto"`: a rate in n, times the residuals' spread near the quantile."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ._compile import Floats
+from ._kernels import Loss
+from ._pilot import Pilot
+from ._robust import weighted_quantile
+
+_WINDOW_ERRORS, _WINDOW_ROWS = 2.0, 10  # the local spread is taken over this many binomial standard errors, or rows
+_ATOM = 1e-4  # of the scale; a smaller spread leaves nothing to smooth, and the exact solver is then faster
+_ROUNDING = 1e-7  # the same, of the spread of y
+_SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth another round
+_SUSPECT = 0.5  # of the window: an error in the training rows' share below the fit that calls for a second look
+_MOST_ROUNDS = 15
+
+
+def _rate(pilot: Pilot, quantile: float) -> float:
+    """The paper's rule, or if wider that of He, Pan, Tan and Zhou (2023) for the pilot's number of columns.
+
+    In a tail, overfitting pulls the fit inwards and smoothing pushes it outwards, so there a column counts for more.
+    """
+    design, variance = pilot.problem.design, quantile * (1 - quantile)
+    n = design.effective_rows
+    for_selection = math.sqrt(variance) * (math.log(design.n_columns) / n) ** 0.25
+    return max(for_selection, min((pilot.size / (4 * variance) + math.log(n)) / n, 1.0) ** 0.4)
+
+
+def _window(share: float, n: float) -> float:
+    return max(_WINDOW_ERRORS * math.sqrt(share * (1 - share) / n), _WINDOW_ROWS / n)
+
+
+def _is_on_atom(pilot: Pilot, quantile: float) -> bool:
+    """Does an exact fit pass through many tied y? A smoothed one can miss them, where atoms lie close together."""
+    design = pilot.problem.design
+    n, rows = design.effective_rows, slice(len(design.rows))
+    weights, window = design.stored.weights[rows], _window(quantile, n)
+    if np.unique_counts(design.y[rows]).counts.max() < window * len(weights):
+        return False
+    exact = pilot.refitted(quantile, 0.0)
+    return bool(weights @ (np.abs(exact.residual[rows]) <= _ROUNDING * design.y_spread) >= window + exact.size / n)
+
+
+def _spread_near(pilot: Pilot, residual: Floats, share: float) -> float:
+    """The scale, overruled as far as the residuals on the denser side of a quantile clearly contradict it."""
+    design = pilot.problem.design
+    n, rows = design.effective_rows, slice(len(design.rows))
+    window = _window(share, n)
+    ends = [end for end in (share - window, share + window) if 0.5 / n < end < 1 - 0.5 / n]
+    if not ends:
+        return pilot.scale
+    middle, *others = (weighted_quantile(residual[rows], design.stored.weights[rows], at) for at in (share, *ends))
+    local = min((np.array(others) - middle) / (special.ndtri(ends) - special.ndtri(share)))
+    leeway = 1.25 + 3 / math.sqrt(window * n)  # a quarter for a shape that is not normal, and three standard errors
+    return float(min(max(pilot.scale, local / leeway), local * leeway))
+
+
+def automatic_bandwidth(pilot: Pilot, quantile: float) -> float:
+    rate = _rate(pilot, quantile)
+    if pilot.is_saturated:
+        return rate * pilot.scale
+    if _is_on_atom(pilot, quantile):
+        return 0.0
+    return _narrowed(pilot, quantile, rate, rate * _spread_near(pilot, pilot.left_out_residual(), quantile))
+
+
+def corrected_bandwidth(pilot: Pilot, loss: Loss, coef: Floats) -> float:
+    """The bandwidth again, after a fit with it. That may have found columns, and so a spike, that the pilot missed."""
+    design, quantile = pilot.problem.design, loss.quantile
+    fit = pilot.freeing(coef)
+    error = abs(design.stored.weights @ (fit.residual < 0) - quantile)
+    if loss.bandwidth == 0 or fit.is_saturated or error < _SUSPECT * _window(quantile, design.effective_rows):
+        return loss.bandwidth
+    narrower = _narrowed(fit, quantile, _rate(fit, quantile), loss.bandwidth)
+    return narrower if narrower < loss.bandwidth / 2 else loss.bandwidth
+
+
+def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> float:
+    """Refit the pilot at the quantile with ever narrower kernels, until one suits its residuals or none does."""
+    design = pilot.problem.design
+    n, weights = design.effective_rows, design.stored.weights
+    least = rate * max(_ATOM * pilot.scale, _ROUNDING * design.y_spread)
+    for _ in range(_MOST_ROUNDS):
+        if bandwidth <= least:
+            return 0.0
+        pilot = pilot.refitted(quantile, bandwidth)
+        left_out = pilot.left_out_residual()
+        # With an intercept, the smoothed share below the fit is the quantile.
+        share = float(np.clip(weights @ special.ndtr(-pilot.residual / bandwidth), 1e-9, 1 - 1e-9))
+        narrower = rate * _spread_near(pilot, left_out, share)
+        # A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not.
+        seen, unseen = (weights @ (residual < 0) - share for residual in (pilot.residual, left_out))
+        if seen * unseen > 0 and min(abs(seen), abs(unseen)) > math.sqrt(quantile * (1 - quantile) / n):
+            narrower = min(narrower, bandwidth / 2)
+        if narrower > _SETTLED * bandwidth:
+            break
+        bandwidth = narrower
+    return bandwidth

@@ -1,0 +1,95 @@
+"""`alpha="auto"`: go down from the pivotal alpha, to where an information criterion is least.
+
+The criterion is a likelihood ratio of the check loss, plus a price for the columns: 2 for fitting each, as in AIC,
+and twice the log of the number of ways to choose them, as in the extended BIC of Chen and Chen (2008).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ._compile import Floats
+from ._descent import Descent
+from ._kernels import Loss, check_loss
+from ._reweighting import Problem, Reweighting, Solution, Start, fit_level
+from ._robust import robust_spread
+
+_STEP, _IDLE_STEP = 0.8, 0.6  # from one alpha to the next; the second after a step at which no column entered
+_DEPTH = 1e-6  # the last alpha over the first
+_HURDLE = 6.0  # what leaving the pivotal alpha must gain: odds of 20 to 1
+_NEGLIGIBLE = 0.1  # what each later step must gain
+_CLIP = 5.0  # in spreads; a larger residual counts as this much, so that outliers decide nothing
+_GROWTH = 10  # columns added in vain before the search gives up
+_FULL = 0.8  # columns per row, beyond which the loss says too little
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    alpha: float
+    residual: Floats
+    spread: float  # of the residuals
+    size: int  # of the last stage, without the unpenalised columns
+
+
+def _price(problem: Problem, size: int) -> float:
+    n, p = problem.design.effective_rows, np.count_nonzero(problem.penalty_factor)
+    chosen = min(size, p / 2)  # else the price would fall again, and pull in the last columns for nothing
+    ways = special.gammaln(p + 1) - special.gammaln(chosen + 1) - special.gammaln(p - chosen + 1)
+    fitted = size + problem.design.n_columns - p + 1
+    return 2 * fitted * n / max(n - fitted - 1, 0.1) + 2 * ways
+
+
+def _optimism(loss: Loss, spread: float) -> float:
+    """How fast a useless column lowers the log of the loss, over how fast it does in least squares.
+
+    That is faster in the tails, and slower with smoothing. The formula is for normal noise and a normal kernel.
+    """
+    tau, z = loss.quantile, special.ndtri(loss.quantile)
+    correlation = 1 / math.hypot(1, min(loss.bandwidth / spread, 1) if spread else 0)
+    covariance = tau - 2 * special.owens_t(z, math.sqrt((1 - correlation) / (1 + correlation))) - tau**2
+    return float(2 * math.pi * math.exp(z * z) * covariance / correlation)
+
+
+def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
+    """The fall in the criterion, in the units of a chi-square."""
+    design, tau = problem.design, problem.loss.quantile
+    floor, clip = 1e-9 * design.y_spread, _CLIP * old.spread
+    before, after = (design.stored.weights @ check_loss(c.residual.clip(-clip, clip), tau) + floor for c in (old, new))
+    ratio = 2 * design.effective_rows * math.log(before / after) / _optimism(problem.loss, new.spread)
+    return ratio - _price(problem, new.size) + _price(problem, old.size)
+
+
+def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> tuple[float, Solution]:
+    """The chosen alpha, and its fit. The search does not give up before the Lasso has `expected_size` columns."""
+    design, run = problem.design, Reweighting.of_all_rows(problem, start)
+    penalised, rows = np.flatnonzero(problem.penalty_factor), slice(len(design.rows))
+    free = design.n_columns - len(penalised)
+
+    def candidate(alpha: float, stages: list[Floats]) -> _Candidate:
+        residual = run.last.residual.copy()
+        spread = robust_spread(residual[rows], design.stored.weights[rows])
+        return _Candidate(alpha, residual, spread, int(np.count_nonzero(stages[-1][penalised])))
+
+    stages = run.fit(pivotal)
+    at_pivotal = Solution.of(problem, stages, run.convergence)
+    best = last = candidate(pivotal, stages)
+    alpha, step, hurdle, descent = pivotal, _STEP, _HURDLE, Descent()
+    while alpha > _DEPTH * pivotal:
+        alpha = descent.below(run, alpha, step)
+        if (lower := run.explore(alpha)) is None:
+            break
+        previous, last = last, candidate(alpha, lower)
+        if last.size + free > _FULL * design.effective_rows:
+            break
+        step = _STEP if last.size > previous.size else _IDLE_STEP
+        gain = _gain(problem, best, last)
+        if gain > hurdle:
+            best, hurdle = last, _NEGLIGIBLE
+            continue
+        has_grown = last.size >= max(best.size, expected_size) + _GROWTH
+        is_full = last.size == previous.size == len(penalised)
+        if (has_grown and gain < 0) or (is_full and _gain(problem, previous, last) < _NEGLIGIBLE):
+            break
+    return (pivotal, at_pivotal) if best.alpha == pivotal else (best.alpha, fit_level(problem, best.alpha, start))

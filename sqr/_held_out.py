@@ -1,0 +1,97 @@
+"""The held-out rows of all folds, end to end, and their losses."""
+
+import numpy as np
+
+from ._compile import Floats
+from ._folds import Fold
+from ._kernels import SQUARED, check_loss
+from ._reweighting import Problem, Reweighting
+from ._robust import share_below, weighted_quantile
+
+_FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
+_NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
+_TIE = 1e-9  # in spreads of y; a smaller residual is rounding
+
+
+class HeldOut:
+    """A far y is kept out of all sums. For its row, a "residual" is minus the fit, and a "loss" is the loss less
+    that of a fit of zero. That is exact for a y of any size, and changes no difference between two fits.
+    """
+
+    def __init__(self, problem: Problem, folds: list[Fold]) -> None:
+        design = problem.design
+        self._folds, self._loss, self._spread = folds, problem.loss, design.y_spread
+        self._rows = np.concatenate([fold.held_out for fold in folds])
+        self._starts = np.cumsum([0] + [len(fold.held_out) for fold in folds[:-1]])
+        self.weights = design.stored.weights[self._rows] / design.stored.weights[self._rows].sum()
+        is_far = (np.abs(design.y) > _FAR * self._spread) & (problem.loss.kernel != SQUARED)
+        self._near_y = np.where(is_far, 0.0, design.y) if is_far.any() else design.y
+        self._far = np.flatnonzero(is_far[self._rows])
+        self._far_y = design.y[self._rows[self._far]]
+
+    def runs(self, problem: Problem) -> list[Reweighting]:
+        y = problem.design.y
+        return [
+            Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y) if len(self._far) else y)
+            for fold in self._folds
+        ]
+
+    def residual(self, runs: list[Reweighting]) -> Floats:
+        pairs = zip(runs, self._folds, strict=True)
+        return np.concatenate(
+            [
+                (run.last.residual if run.y is self._near_y else self._off_near_y(run))[fold.held_out]
+                for run, fold in pairs
+            ]
+        )
+
+    def _off_near_y(self, run: Reweighting) -> Floats:
+        return run.last.residual - (run.y - self._near_y)  # a split may hold out a row that it also trains on
+
+    def residual_of(self, fitted: Floats) -> Floats:
+        """Of one fit to all rows."""
+        return (self._near_y - fitted)[self._rows]
+
+    def losses(self, residual: Floats) -> Floats:
+        losses, fitted = self._plain_losses(residual), -residual[self._far]
+        if len(fitted):
+            losses[self._far] = (
+                np.maximum(fitted, self._far_y) - np.maximum(self._far_y, 0) - self._loss.quantile * fitted
+            )
+        return losses
+
+    def trimmed_losses(self, residual: Floats, reference: Floats) -> tuple[Floats, Floats]:
+        """The losses of both, with residuals cut off well beyond most of the reference's."""
+        residual, reference = self._whole(residual), self._whole(reference)
+        cap = 3 * weighted_quantile(np.abs(reference), self.weights, 0.9)
+        return self._plain_losses(residual.clip(-cap, cap)), self._plain_losses(reference.clip(-cap, cap))
+
+    def offsets(self, residual: Floats) -> Floats:
+        """What makes `losses` whole. A y that is far beyond its fit too counts as only far."""
+        offsets, cap = np.zeros(len(residual)), np.maximum(_FAR * self._spread, 2 * np.abs(residual[self._far]))
+        offsets[self._far] = self._plain_losses(self._far_y.clip(-cap, cap))
+        return offsets
+
+    def unavoidable(self, least_losses: Floats) -> Floats:
+        """The part of each outlier's loss that no fit avoids."""
+        return np.maximum(least_losses - self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max(), 0)
+
+    def sum_by_fold(self, values: Floats | float) -> Floats:
+        return np.add.reduceat(self.weights * values, self._starts)
+
+    def share_below(self, residual: Floats) -> float:
+        return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)
+
+    def calibrating_shift(self, residual: Floats) -> float:
+        """A new residual falls below the kth smallest of n with probability k / (n + 1)."""
+        extra = np.square(self.weights).sum()
+        level = np.clip(self._loss.quantile * (1 + extra) - extra / 2, 0, 1)
+        return weighted_quantile(self._whole(residual), self.weights, level)
+
+    def _whole(self, residual: Floats) -> Floats:
+        residual = residual.copy()
+        residual[self._far] += self._far_y
+        return residual
+
+    def _plain_losses(self, residual: Floats) -> Floats:
+        return residual**2 if self._loss.kernel == SQUARED else check_loss(residual, self._loss.quantile)

@@ -1,0 +1,188 @@
+"""A rough median regression that separates signal from noise. `scale="auto"` is the spread of its residuals."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from ._compile import Floats
+from ._descent import Descent
+from ._design import Design
+from ._kernels import GAUSSIAN, Loss, derivatives, paper_bandwidth
+from ._penalties import PENALTIES
+from ._reweighting import Problem, Reweighting
+from ._robust import MAD_TO_SD, weighted_quantile
+from ._solvers.columns import gather
+
+_FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
+_MOST_ROUNDS = 12
+_TOL, _MAX_ITER = 1e-5, 500  # only a spread is read off a pilot, so it need not converge fully
+
+# The search for signals below the first alpha:
+_STEP = 0.7  # from one alpha to the next: the Lasso about doubles in size
+_LEAST_ALPHA = 1e-7  # so low that only rounding is left to fit
+_CLIP = 5.0  # in spreads; a larger residual counts as this much, so that outliers decide nothing
+_GROWTH = 10  # columns added in vain before it gives up; fewer may be a prelude to a contrast
+_MANY, _SLOW_GAIN = 100, 0.1  # so many columns are dear; they must gain this many spreads for each column per row
+_FULL = 0.8  # columns per row, beyond which residuals say too little
+_CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
+_FALSE_ALARM = 0.01  # of the F test; a false one costs only time
+_MOST_TESTED = 1000  # columns, since the F test's cost grows with their cube
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A Lasso in which the plainest signals are unpenalised, at the alpha where it predicts best."""
+
+    problem: Problem
+    alpha: float
+    coef: Floats
+    residual: Floats
+    scale: float
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.coef))
+
+    @property
+    def is_saturated(self) -> bool:
+        return self.size > _FULL * self.problem.design.effective_rows
+
+    def refitted(self, quantile: float, bandwidth: float) -> "Pilot":
+        before, design, start = self.problem.loss.quantile, self.problem.design, self.coef.copy()
+        start[-1] += weighted_quantile(self.residual, design.stored.weights, quantile) * design.fit_intercept
+        problem = replace(self.problem, loss=Loss(GAUSSIAN, quantile, bandwidth))
+        alpha = self.alpha * math.sqrt(quantile * (1 - quantile) / (before * (1 - before)))
+        run = Reweighting(problem, design.all_columns, design.y, start)
+        return Pilot(problem, alpha, run.fit(alpha)[0], run.last.residual, self.scale)
+
+    def freeing(self, coef: Floats) -> "Pilot":
+        """Moved to another fit, whose columns are then unpenalised."""
+        design, factor = self.problem.design, self.problem.penalty_factor * (coef[:-1] == 0)
+        problem = replace(self.problem, penalty_factor=factor)
+        return replace(self, problem=problem, coef=coef, residual=design.y - design.fitted(coef))
+
+    def left_out_residual(self) -> Floats:
+        """About what each row's residual would be had the fit not seen it, with no refit.
+
+        This is approximate leave-one-out (Rahnama Rad and Maleki, 2020), with one leverage for all rows.
+        """
+        design, loss = self.problem.design, self.problem.loss
+        slope, curvature = np.empty((2, len(self.residual)))
+        derivatives(loss, self.residual, np.ones(len(slope)), slope, curvature)
+        weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, _FULL), 0.0
+        for _ in range(30):  # Newton's method: the hat matrix's trace must be the number of coefficients
+            kept = 1 / (1 + leverage * curvature)
+            gap = share - 1 + weights @ kept
+            if gap <= 0.02 * share:
+                break
+            leverage += float(gap / (weights @ (curvature * kept * kept)))
+        return self.residual + min(leverage, 10 * max(self.scale, loss.bandwidth)) * slope
+
+
+def _median_loss(design: Design, scale: float) -> Loss:
+    return Loss(GAUSSIAN, 0.5, 2 * scale * paper_bandwidth(0.5, design.effective_rows, design.n_columns))
+
+
+def _spread(design: Design, residual: Floats, level: float = 0.5) -> float:
+    # Rows tied at the median are left out: were they most of y, they would make any fit look perfect.
+    informative = design.y != 0
+    if not informative.any():
+        return design.y_spread
+    size = weighted_quantile(np.abs(residual[informative]), design.stored.weights[informative], level)
+    return max(MAD_TO_SD * size, _FLOOR * design.y_spread)
+
+
+def _plain_signals(design: Design, penalised: Floats) -> Pilot:
+    """Start from the spread of y; fit SCAD at that scale, measure the residuals, and repeat until it settles."""
+    n, scale, start, scad = design.effective_rows, design.y_spread, None, PENALTIES["scad"]
+    alpha = 0.4 * math.sqrt(2 * math.log(2 * design.n_columns) / n)  # four fifths of the largest score of pure noise
+    for _ in range(_MOST_ROUNDS):
+        knots = scale / 50  # frees the selected columns at once, so that the next stage can find weaker ones
+        loss = _median_loss(design, scale)
+        problem = Problem(design, loss, knots, scad, scad.default_concavity, 4, penalised, tol=_TOL, max_iter=_MAX_ITER)
+        run = Reweighting(problem, design.all_columns, design.y, start)
+        start, *_ = run.fit(alpha)
+        coef, residual = run.last.coef, run.last.residual
+        # Each coefficient uses up a residual, so take the median of those that remain.
+        before, scale = scale, _spread(design, residual, min(0.5 + 0.5 * np.count_nonzero(coef) / n, 0.9))
+        if scale > 0.9 * before or scale == _FLOOR * design.y_spread:
+            break
+    lasso = replace(problem, n_stages=1, penalty_factor=penalised * (coef[:-1] == 0))
+    return Pilot(lasso, alpha, coef, residual, scale)
+
+
+class _LinearTest:
+    """Do all columns together explain a residual? An F test, which sees what no one column's score shows."""
+
+    def __init__(self, design: Design) -> None:
+        n, p = len(design.rows), design.n_columns + 1
+        self._design, self._is_possible = design, p <= min(_FULL * design.effective_rows, _MOST_TESTED)
+        self._rows = np.linspace(0, n - 1, min(n, 3 * p + 1000)).astype(np.int64)  # enough to see a large gain
+        self._roots = np.sqrt(design.stored.weights[self._rows])
+
+    @cached_property
+    def _columns_and_factor(self) -> tuple[Floats, Floats]:
+        X = self._design.all_columns
+        block = np.empty((len(X.center), len(self._rows)))
+        gather(X, np.arange(len(block)), self._rows, self._roots, block)
+        gram = block @ block.T
+        gram[np.diag_indices_from(gram)] += 1e-11 * np.square(self._roots).sum()  # for collinear columns
+        return block, linalg.cholesky(gram, lower=True)
+
+    def finds_signal(self, fit: Pilot) -> bool:
+        if not self._is_possible:
+            return False
+        block, factor = self._columns_and_factor
+        clipped = fit.residual[self._rows].clip(-_CLIP / 2 * fit.scale, _CLIP / 2 * fit.scale)
+        response = self._roots * (clipped - np.average(clipped, weights=self._roots**2) * self._design.fit_intercept)
+        explained = np.square(linalg.solve_triangular(factor, block @ response, lower=True)).sum()
+        total, p, n = response @ response, len(block), len(self._rows)
+        left = max(total - explained, 0.0)
+        if not left * n / (n - p) < _CLEAR_GAIN**2 * total:
+            return False
+        return bool(special.betainc((n - p) / 2, p / 2, left / total) < _FALSE_ALARM)
+
+
+def _hidden_signals(first: Pilot) -> Pilot:
+    """Lower alpha while that predicts better: many like signals, or a contrast, hide behind one another."""
+    design = first.problem.design
+    weights, n, test = design.stored.weights, design.effective_rows, _LinearTest(design)
+
+    def error(left_out: Floats, scale: float) -> Floats:
+        return np.minimum(np.abs(left_out), _CLIP * scale)
+
+    best = last = first
+    first_left_out = best_left_out = first.left_out_residual()
+    run, descent = Reweighting(first.problem, design.all_columns, design.y, first.coef), Descent()
+    run.fit(first.alpha)
+    while last.alpha > _LEAST_ALPHA and best.scale > _FLOOR * design.y_spread:
+        alpha, loss = descent.below(run, last.alpha, _STEP), _median_loss(design, best.scale)
+        if loss.bandwidth < 0.5 * run.problem.loss.bandwidth:
+            run = Reweighting(replace(first.problem, loss=loss), design.all_columns, design.y, last.coef)
+        run.problem = replace(run.problem, tol=min(_TOL, 0.01 * alpha))
+        last = Pilot(run.problem, alpha, run.fit(alpha)[0], run.last.residual.copy(), best.scale)
+        if last.is_saturated:
+            break
+        left_out = last.left_out_residual()
+        change = error(left_out, best.scale) - error(best_left_out, best.scale)
+        rise = weights @ change
+        grown = last.size - best.size
+        is_slow = grown >= _MANY and -rise < _SLOW_GAIN * grown / n * best.scale
+        if rise < -1e-3 * best.scale and not is_slow:
+            # The noise's variance lies between those of the residuals with and without their own rows.
+            best = last = replace(last, scale=_spread(design, left_out * math.sqrt(1 - last.size / n)))
+            best_left_out = left_out
+            continue
+        is_full = last.size >= design.n_free
+        is_worse = grown >= _GROWTH and rise > np.linalg.norm(weights * (change - rise))
+        if (is_full or is_worse or is_slow) and not test.finds_signal(last):
+            break
+    gained = weights @ error(best_left_out, first.scale) < _CLEAR_GAIN * (weights @ error(first_left_out, first.scale))
+    return best if gained and best.scale < first.scale else first
+
+
+def fit_pilot(design: Design, penalty_factor: Floats) -> Pilot:
+    return _hidden_signals(_plain_signals(design, (penalty_factor > 0).astype(float)))
