@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from benchmarks.accuracy import headline
 from sqr.experiments._report.names import estimate
 
 ROOT = Path(__file__).parents[1]
@@ -232,6 +233,35 @@ BLOCKS["default_cv"] = lambda: against_peers("default CV", {"sse": "error"})
 BLOCKS["same_path"] = lambda: against_peers("same Lasso path", {"kkt": "KKT"})
 BLOCKS["same_cv"] = lambda: against_peers("same Lasso CV", {"kkt": "KKT"})
 BLOCKS["exact"] = lambda: against_peers("exact QR-Lasso", {"objective_gap": "above the best objective"})
+
+
+@block
+def accuracy() -> str:
+    rows = read("benchmarks", "accuracy")
+    names = {"cv": "cross-validated", "calibrated": "cross-validated and calibrated", "plain": '`alpha="auto"`'}
+    table = headline(rows).replace({"method": names}).round(3)
+    return markdown(table.rename(columns={"method": f"loss over the best rival's, {rows['table'].nunique()} tables"}))
+
+
+@block
+def calibration() -> str:
+    return f"{np.ceil(10 * read('benchmarks', 'accuracy')['calibrated_z'].abs().max()) / 10:.1f}"
+
+
+@block
+def stress() -> str:
+    rows = read("stress").replace({"method": labels("stress")})
+    excess = rows[rows["metric"] == "excess_loss"].groupby(["method", "n"], sort=False)["mean"]
+    shares = rows[rows["metric"] == "share_below"]
+    errors = (shares["mean"] - shares["quantile"]).abs().groupby([shares["method"], shares["n"]], sort=False)
+    columns = {
+        "excess loss: median": excess.median().map("{:.1%}".format),
+        "90% point": excess.quantile(0.9).map("{:.1%}".format),
+        "worst": excess.max().map("{:,.0%}".format),
+        "error of the share below: median": errors.median().map("{:.3f}".format),
+        "its worst": errors.max().map("{:.3f}".format),
+    }
+    return markdown(pd.DataFrame(columns).sort_index().reset_index())
 
 
 @block
