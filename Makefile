@@ -4,7 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 DEV_READY := $(VENV)/.dev-ready
-INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet
+# The pinned versions, unless they have no wheels here, as on an Intel Mac: then any in pyproject.toml's ranges.
+PINS := $(VENV)/pins.txt
+INSTALL := $(PIP) --only-binary numba,llvmlite -c $(PINS)
 OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage stress
 
 .PHONY: help tables figures paper data smoke test lint wheel-check bench docs
@@ -53,7 +56,9 @@ $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sqr needs Python 3.11 or later: make PYTHON=python3.11")'
 	@echo "Setting up $(VENV)" >&2
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@$(INSTALL) -e . >&2
+	@cp constraints.txt $(PINS)
+	@$(INSTALL) -e . >&2 || { echo "The pinned versions cannot be installed here; trying others." >&2; \
+		: >$(PINS); $(INSTALL) -e . >&2; }
 	@$(INSTALL) --only-binary :all: python-glmnet >/dev/null 2>&1 \
 		|| echo "python-glmnet cannot be installed here; sqr's own least-squares solver stands in." >&2
 	@touch $@

@@ -16,7 +16,10 @@ p: 400
 quantile: 0.5
 folds: 5
 seed: 0
-n_test: null  # held-out rows to score on; null is n
+n_test: null  # rows in data.held_out, to score on; null is n
+n_validation: null  # rows in data.validation, to tune on; null is n
+snr: null  # scales the noise so that the variance of X @ coef over the noise's is this
+scenarios: {}  # named sets of values that go together, as one axis
 
 reps: 100
 # With a precision, each setting gets min_reps at a time, up to max_reps, until the main metric's standard
@@ -25,6 +28,7 @@ precision: null
 min_reps: 20
 max_reps: 1000
 
+statistic: mean  # or median
 main_metric: null  # what precision and the default plots look at; null is sse, or else the first metric
 baseline: null  # a method from which paired differences are taken
 published: null  # a CSV of values to compare with
@@ -34,3 +38,8 @@ analyses: {}
 
 n_jobs: -1
 out: null
+timeout: null  # seconds for one fit
+shard: null  # K/N: run the Kth of N shares
+keep_coefficients: true  # so that a new metric needs no refit
+max_settings: 50000  # a larger study is taken for a slip of the finger
+max_fits: 100000000

@@ -8,14 +8,18 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from . import _covariance
+from ._covariance import has_covariance
 from ._data import Floats, Sample
 from ._stress import KINDS
 
 
+@has_covariance(_covariance.independent)
 def independent(rng: Generator, n: int, p: int) -> Floats:
     return rng.standard_normal((p, n)).T
 
 
+@has_covariance(_covariance.toeplitz)
 def toeplitz(rng: Generator, n: int, p: int, rho: float) -> Floats:
     """Normal columns with correlation rho^|j-k|, by the AR(1) recursion."""
     if not -1 < rho < 1:
@@ -27,17 +31,20 @@ def toeplitz(rng: Generator, n: int, p: int, rho: float) -> Floats:
     return X
 
 
+@has_covariance(_covariance.equicorrelated)
 def equicorrelated(rng: Generator, n: int, p: int, rho: float) -> Floats:
     if not 0 <= rho < 1:
         raise ValueError(f"rho={rho} must be at least 0 and below 1")
     return np.sqrt(1 - rho) * independent(rng, n, p) + np.sqrt(rho) * rng.standard_normal((n, 1))
 
 
+@has_covariance(_covariance.heavy_tailed)
 def heavy_tailed(rng: Generator, n: int, p: int, rho: float, df: float) -> Floats:
     """Multivariate t rows, with the Toeplitz matrix as their scatter."""
     return toeplitz(rng, n, p, rho) / np.sqrt(rng.chisquare(df, (n, 1)) / df)
 
 
+@has_covariance(_covariance.heteroscedastic)
 def heteroscedastic(rng: Generator, n: int, p: int, rho: float, gamma: float, column: int) -> Sample:
     """Toeplitz, but one column is uniform on [0, sqrt(12)] and widens the noise to 1 + gamma * x.
 
@@ -72,11 +79,12 @@ def _require_size(shape: tuple[int, ...], n: int, p: int) -> None:
 
 @lru_cache(maxsize=2)
 def _matrix(file: str, modified: int) -> Floats:
-    from sqr._tables import read_matrix
+    from sqr._files import read_matrix
 
     return _standardised(read_matrix(file))
 
 
+@has_covariance(lambda p, file: _covariance.of_rows(_matrix(file, Path(file).stat().st_mtime_ns)[:, :p]))
 def from_file(rng: Generator, n: int, p: int, file: str) -> Floats:
     """n rows, drawn without replacement, of a table's first p numeric columns, standardised."""
     X = _matrix(file, Path(file).stat().st_mtime_ns)

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import replace
 from importlib import metadata
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 import sqr
 
 from ._data import Data
-from ._fit import Fit, fit_estimator
+from ._fit import Fit
+from ._glmnet import cross_validated_glmnet
 
 
 def rate_level(n: int, p: int, constant: float) -> float:
@@ -21,28 +21,19 @@ def rate_level(n: int, p: int, constant: float) -> float:
 def lasso(data: Data, n_lambda: int, min_lambda_ratio: float) -> Fit:
     """The least-squares Lasso at the least cross-validated error: by glmnet, or by ours where that is missing."""
     try:
-        import glmnet
+        import glmnet  # noqa: F401
     except ImportError:
-        fit = fit_estimator(sqr.PenalizedLeastSquaresCV(penalty="l1", cv=data.folds), data)
-        return replace(fit, note="sqr's own least-squares solver, since python-glmnet is not installed")
+        model = sqr.PenalizedLeastSquaresCV(penalty="l1", cv=data.folds).fit(data.X, data.y)
+        note = "sqr's own least-squares solver, since python-glmnet is not installed"
+        return Fit(model.coef_, model.intercept_, model.stage_coefs_, model, note)
 
-    fold_of_row = np.empty(len(data.y), int)  # as groups, these make glmnet use everyone's folds
-    for number, (_, test) in enumerate(data.folds):
-        fold_of_row[test] = number
     for ratio in (min_lambda_ratio, min_lambda_ratio**2):  # the dense end is dear: go there only if need be
-        model = glmnet.ElasticNet(
-            n_lambda=n_lambda,
-            min_lambda_ratio=ratio,
-            n_splits=len(data.folds),
-            cut_point=0,
-            scoring="mean_squared_error",
-        ).fit(data.X.copy(order="F"), data.y.copy(), groups=fold_of_row)
-        if model.lambda_max_inx_ < n_lambda - 1:
+        coef, intercept, best = cross_validated_glmnet(data, n_lambda, ratio)
+        if best < n_lambda - 1:
             break
     else:
         warnings.warn("glmnet chose its smallest level; lower min_lambda_ratio.", stacklevel=1)
-    note = f"glmnet (python-glmnet {metadata.version('python-glmnet')})"
-    return Fit(np.ravel(model.coef_), np.asarray(model.intercept_).item(), note=note)
+    return Fit(coef, intercept, note=f"glmnet (python-glmnet {metadata.version('python-glmnet')})")
 
 
 def oracle(data: Data, bandwidth: float = 0.0, kernel: str = "gaussian") -> Fit:

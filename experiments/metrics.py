@@ -47,6 +47,12 @@ def sse(data: Any, fit: Any) -> float:
 
 
 @_of_coefficients
+def model_error(data: Any, fit: Any) -> float:
+    """(b - beta)' Sigma (b - beta): what the slopes' error adds to the squared error on a new row."""
+    return data.variance_of(fit.coef - data.coef)
+
+
+@_of_coefficients
 def exact_support(data: Any, fit: Any) -> bool:
     return np.array_equal(fit.coef != 0, data.coef != 0)
 
@@ -74,6 +80,11 @@ def coverage(data: Any, fit: Any, level: float, n_boot: int) -> float:
 
 def model_size(fit: Fit) -> float:
     return np.nan if fit.coef is None else float(np.count_nonzero(fit.coef))
+
+
+def seconds(fit: Fit) -> float:
+    """What the fit took, counting in full any work that it shared with other methods."""
+    return fit.seconds
 
 
 def _check_loss(X: Floats, y: Floats, fit: Fit, quantile: float) -> float:

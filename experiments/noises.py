@@ -1,4 +1,4 @@
-"""Noise laws that SciPy lacks. Like SciPy's, each has `rvs` and `ppf`."""
+"""Noise laws that SciPy lacks. Like SciPy's, each has `rvs`, `ppf` and `var`."""
 
 from dataclasses import dataclass
 
@@ -22,6 +22,9 @@ class NormalMixture:
     def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
         wide = random_state.random(size) < self.wide_share
         return random_state.standard_normal(size) * np.where(wide, self.wide_sd, 1.0)
+
+    def var(self) -> float:
+        return 1 - self.wide_share + self.wide_share * self.wide_sd**2
 
     def ppf(self, quantile: float) -> float:
         def excess(x: float) -> float:

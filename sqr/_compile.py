@@ -2,14 +2,17 @@
 
 import hashlib
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -47,12 +50,31 @@ def _cache_folder() -> str | None:
 _CACHE = _cache_folder()
 
 
+class _MendingCache(FunctionCache):
+    """A crash or a full disk can leave a file cut short. It then counts as absent, and is written again."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # the compiled code works all the same
+            super().save_overload(sig, data)
+
+
 def compiled(function: _Function) -> _Function:
     """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:
-        return cast(_Function, numba.njit(cache=_CACHE is not None, nogil=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        if _CACHE is not None:
+            dispatcher._cache = _MendingCache(function)  # what cache=True does, with our class
+        return cast(_Function, dispatcher)
     finally:
         config.CACHE_DIR = usual
 

@@ -1,7 +1,6 @@
 import os
 import shlex
 import shutil
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import pytest
 from hypothesis import Phase, settings
 
 from sqr._cli import main
-from sqr.experiments import _targets
+from sqr.experiments import run_study
 
 settings.register_profile("quick", max_examples=150, database=None)
 settings.register_profile("thorough", max_examples=5000, database=None, phases=[Phase.generate])
@@ -25,18 +24,12 @@ class Finished:
 
 @pytest.fixture
 def sqr(tmp_path, monkeypatch, capsys):
-    """The command, run in this process from an empty folder. Plug-ins are forgotten between calls."""
+    """The command, run in this process from an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SQR_DATA_DIR", str(tmp_path / "no-data"))
-    monkeypatch.setattr(sys, "dont_write_bytecode", sys.dont_write_bytecode)
 
     def run(command, *more):
-        path = list(sys.path)
-        try:
-            status = main([*shlex.split(command), *map(str, more)])
-        finally:
-            sys.path[:] = path
-            _targets.forget_plugins(str(tmp_path))
+        status = main([*shlex.split(command), *map(str, more)])
         return Finished(status, *capsys.readouterr())
 
     return run
@@ -52,3 +45,15 @@ def plugins(tmp_path):
 def no_figures(monkeypatch):
     """Drawing is most of a tiny run's time."""
     monkeypatch.setattr("sqr.experiments._report.files.figure_files", lambda results: {})
+
+
+@pytest.fixture
+def small(sqr, no_figures):
+    """`run_study` on a tiny setting, from an empty folder. The true coefficients are 1, 0, -1, 0."""
+
+    def run(overrides=None, **keys):
+        tiny = {"n": 30, "p": 4, "reps": 3, "n_jobs": 1, "noise": "gaussian", "method": "oracle", "published": None}
+        tiny |= {"coefficients": "sparse", "coefficients.sparsity": 2}
+        return run_study("tables", tiny | (overrides or {}), **keys)
+
+    return run

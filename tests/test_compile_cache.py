@@ -31,3 +31,19 @@ def test_with_nowhere_to_write_it_still_compiles(package, tmp_path, monkeypatch)
     monkeypatch.setattr(_compile, "_CACHE", _compile._cache_folder())
     assert _compile._CACHE is None
     assert _compile.compiled(lambda x: x + 1)(1) == 2
+
+
+def plus_one(x):
+    return x + 1
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("spoil", [lambda content: b"", lambda content: content[:50], lambda content: b"junk" * 99])
+def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix, spoil):
+    monkeypatch.setattr(_compile, "_CACHE", str(tmp_path))
+    _compile.compiled(plus_one)(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(spoil(path.read_bytes()))
+    assert _compile.compiled(plus_one)(1) == 2
+    mended = _compile.compiled(plus_one)
+    assert (mended(1), len(mended.stats.cache_hits)) == (2, 1)

@@ -68,3 +68,8 @@ def test_with_the_data_table_5_follows(sqr, monkeypatch):
     assert means["training_error", "qr_lasso"] < means["prediction_error", "qr_lasso"]
     assert means["prediction_error", "qr_lasso"] < means["prediction_error", "intercept_only"] < 0.5
     assert len(pd.read_csv("o/eqtl/comparison.csv")) == 24
+
+
+def test_a_bad_address_is_not_called_a_wrong_hash(sqr):
+    done = sqr("data download.url=nowhere")
+    assert (done.status, "SHA-256" in done.err, "Cannot download nowhere" in done.err) == (1, False, True)

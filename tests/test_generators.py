@@ -3,14 +3,15 @@ import pytest
 from scipy import linalg, stats
 
 from sqr.experiments import Data, Fit, analyses, metrics
-from sqr.experiments._config import load
-from sqr.experiments._fingerprint import Fingerprints
-from sqr.experiments._plan import plan
+from sqr.experiments._define.build import define
+from sqr.experiments._define.overrides import parse
+from sqr.experiments._define.request import load
+from sqr.experiments._execute.simulation import Simulation
 
 
 def draw(overrides, rep=0):
-    config = load(["method=oracle", "noise=gaussian", "n=40000", "p=19", *overrides.split()]).config
-    return Data(plan(config, Fingerprints())[0].setting, rep)
+    words = ["method=oracle", "noise=gaussian", "n=40000", "p=19", "published=null", *overrides.split()]
+    return Data(Simulation(define(load([parse(word) for word in words])).cells[0].setting, rep))
 
 
 @pytest.mark.parametrize(

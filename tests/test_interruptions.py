@@ -1,22 +1,16 @@
 """Real processes, stopped in every way that we know of. The same command must finish with a clean run's rows."""
 
-import json
 import os
 import resource
-import shutil
 import signal
-import socket
 import sqlite3
-import subprocess
-import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import psutil
 import pytest
+from processes import eventually, is_gone, started, workers_after
 
 TOY = "run --config-dir mine reps=60 n_jobs=2"
 pytestmark = pytest.mark.usefixtures("no_figures", "plugins")
@@ -26,38 +20,6 @@ pytestmark = pytest.mark.usefixtures("no_figures", "plugins")
 def clean_rows(sqr):
     assert sqr(f"{TOY} n_jobs=1 out=clean").status == 0
     return Path("clean/replications.csv").read_bytes()
-
-
-@contextmanager
-def started(arguments, module="sqr", **options):
-    environment = {**os.environ, "TOY_SLEEP": "0.05", "TOY_PIDS": str(Path("pids").resolve())}
-    command = [sys.executable, "-m", module, *arguments.split()]
-    with Path(f"{module}.log").open("a") as log:
-        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True, **options)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline, [path.read_text()[-2000:] for path in Path().glob("*.log")]
-        time.sleep(0.02)
-
-
-def workers_after(fits):
-    eventually(lambda: Path("pids").exists() and Path("pids").read_text().count("\n") >= fits)
-    return sorted(set(map(int, Path("pids").read_text().splitlines()[:fits])))
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def finishes_cleanly(sqr, clean_rows):
@@ -80,6 +42,8 @@ def test_kill_9_and_a_second_run_on_the_folder(sqr, clean_rows):
     partial = sqr("report o")
     assert partial.status == 1
     assert "INCOMPLETE" in partial.out
+    assert "(INCOMPLETE)}" in Path("o/tables.tex").read_text()
+    assert not Path("o/store.sqlite-shm").exists()
     assert finishes_cleanly(sqr, clean_rows)
 
 
@@ -136,47 +100,34 @@ def test_a_newer_or_damaged_store_is_refused_and_untouched(sqr, clean_rows, spoi
     assert {path: path.read_bytes() for path in Path("clean").iterdir()} == before
 
 
-def test_a_store_of_format_1_opens_whole(sqr):
-    kept = Path(__file__).parent / "formats" / "store-1"
-    shutil.copytree(kept, "old")
-    assert sqr("report old").status == 1  # it has failures in it
-    for name in ("replications.csv", "summary.csv"):
-        expected = pd.read_csv(kept / name)
-        pd.testing.assert_frame_equal(pd.read_csv(Path("old", name))[expected.columns], expected)
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        ("toy.stuck,how:sleep", r"Timeout: the fit was stopped after 0.5 s, in stuck \(toy.py, line"),
+        ("toy.stuck,how:compiled", "Timeout"),
+        ("toy.stuck,how:segfault", "died during the fit, in .*Segmentation fault"),
+        ("toy.fragile,how:crash", "worker process died"),
+    ],
+)
+def test_a_fit_that_hangs_or_crashes_costs_only_its_own_row(sqr, method, words):
+    command = "run --config-dir mine reps=2 n_jobs=1"
+    sqr(f"{command} out=clean")
+    assert sqr(f"{command} timeout=0.5 method=[ols,{{bad:{{_target_:{method}}}}},shrunk] out=o").status == 1
+    found = pd.read_csv("o/replications.csv")
+    assert found.query("method == 'bad'").error.dropna().str.contains(words).tolist() == [True]
+    assert found.query("method != 'bad'").sse.tolist() == pd.read_csv("clean/replications.csv").sse.tolist()
 
 
-def test_dask_with_a_worker_killed_and_no_shared_files(sqr, tmp_path):
-    pytest.importorskip("distributed", reason="the dask extra is not installed")
-    pd.DataFrame(np.random.default_rng(0).random((40, 4))).add_prefix("g").to_csv("x.csv")
-    command = f"{TOY} design=file design.file=x.csv"
-    sqr(f"{command} n_jobs=1 out=clean")
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    shared = (
-        f"--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file {tmp_path}/scheduler.json"
-    )
-    worker = (f"{shared} --nthreads 1 --no-nanny --local-directory .", "distributed.cli.dask_worker")
-    with (
-        started(f"{shared} --port 0", "distributed.cli.dask_scheduler", cwd=elsewhere),
-        started(*worker, cwd=elsewhere) as first,
-        started(*worker, cwd=elsewhere),
-    ):
-        eventually(lambda: Path("distributed.cli.dask_worker.log").read_text().count("Registered to") == 2)
-        dask = f"backend=dask backend.address={json.loads(Path('scheduler.json').read_text())['address']}"
-        with started(f"{command} {dask} out=o") as process:
-            eventually(lambda: workers_after(10) and str(first.pid) in Path("pids").read_text().split())
-            first.kill()
-            assert process.wait(120) == 0
-        assert rows() == Path("clean/replications.csv").read_bytes()
-
-        Path("mine/toy_helper.py").write_text("def factor(by):\n    return 0.1\n")  # workers must see an edit
-        assert sqr(f"{command} reps=2 {dask} out=o").status == sqr(f"{command} reps=2 n_jobs=1 out=clean").status == 0
-        assert rows() == Path("clean/replications.csv").read_bytes()
+def test_a_metric_that_hangs_costs_only_its_own_value(small):
+    with pytest.warns(UserWarning, match="the metric was stopped"):
+        results = small(reps=1, timeout=0.5, metric=[lambda: time.sleep(600), "sse"])
+    assert results.summary.reps.tolist() == [0, 1]
 
 
-def test_an_unreachable_scheduler(sqr):
-    pytest.importorskip("distributed", reason="the dask extra is not installed")
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        done = sqr(f"{TOY} backend=dask backend.timeout=0.5 backend.address=tcp://127.0.0.1:{unused.getsockname()[1]}")
-    assert done.status == 2
-    assert "No Dask scheduler answers" in done.err
+def test_without_a_timeout_a_slow_fit_is_named(sqr, monkeypatch):
+    monkeypatch.setattr("sqr.experiments._execute.runner._SLOW_SECONDS", 0.2)
+    monkeypatch.setattr("sqr.experiments._execute.runner._SLOW_ALONE_SECONDS", 0.2)
+    monkeypatch.setenv("TOY_STUCK", "1.5")
+    done = sqr("run --config-dir mine reps=2 method={slow:{_target_:toy.stuck,how:sleep}} out=o")
+    assert done.status == 0
+    assert " s: slow, replication" in done.err

@@ -7,9 +7,9 @@ import re
 import openpyxl
 import pytest
 
+from sqr._files import ReadOptions, read_columns, read_table
+from sqr._files.table import refuse_totals
 from sqr._output import InputError
-from sqr._tables import ReadOptions, read_columns, read_table
-from sqr._tables.table import refuse_totals
 
 CLEAN = "größe,site,y\n1234.5,a,1\n-0.25,b,2\n7,a,3\n8.125,b,4\n"
 EXPECTED = {"größe": [1234.5, -0.25, 7, 8.125], "site": list("abab"), "y": [1, 2, 3, 4]}

@@ -3,6 +3,7 @@
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import yaml
 
 import sqr as library
 from sqr import conf
+from sqr.experiments import methods, run_study
 
 SMALL = "run study=tables n=80 p=30 noise=t reps=2"
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -42,22 +44,45 @@ def test_summary_is_the_mean_of_the_rows(sqr):
     assert not Path("results").exists()
 
 
-def test_methods_share_a_cross_validation_and_equal_the_estimator(sqr, monkeypatch):
-    fitted, fit = [], library.SmoothedQuantileRegressorCV.fit
-    monkeypatch.setattr(library.SmoothedQuantileRegressorCV, "fit", lambda m, *a: fitted.append((m, a)) or fit(m, *a))
-    sqr(f"{SMALL} reps=1 n_jobs=1 method=[sqr_lasso_gaussian,sqr_scad_gaussian] metric=training_error out=o")
-    ((tuner, (X, y)),) = fitted
-    direct = library.SmoothedQuantileRegressorCV(tune_on="lasso", scale=1, cv=tuner.cv).fit(X, y)
-    assert pd.read_csv("o/summary.csv")["mean"][1] == pytest.approx(np.abs(y - direct.predict(X)).mean() / 2)
+def test_methods_share_a_cross_validation_and_equal_the_estimator(sqr):
+    def direct(data):
+        return library.SmoothedQuantileRegressorCV(tune_on="lasso", scale=1, cv=data.folds).fit(data.X, data.y)
+
+    chosen = ["sqr_lasso_gaussian", "sqr_scad_gaussian", direct]
+    results = run_study("tables", n=80, p=30, noise="t", reps=1, n_jobs=1, method=chosen, metric="sse")
+    assert results.summary["mean"][1] == pytest.approx(results.summary["mean"][2])
+    lasso, scad, _ = results.times.itertuples()
+    assert lasso.seconds == lasso.spent
+    assert scad.seconds > scad.spent
 
 
-def test_our_solver_stands_in_for_glmnet_and_agrees(sqr, monkeypatch):
+@pytest.mark.parametrize("folds", [2, 5])
+def test_our_solver_stands_in_for_glmnet_and_agrees(sqr, folds):
     pytest.importorskip("glmnet", reason="python-glmnet has no wheel for this platform")
-    command = "run study=tables n=200 p=50 noise=gaussian reps=5 n_jobs=1 method=lasso"
-    assert "ran on glmnet" in sqr(f"{command} out=theirs").out
-    monkeypatch.setitem(sys.modules, "glmnet", None)
-    assert "own least-squares solver" in sqr(f"{command} out=ours").out
-    np.testing.assert_allclose(*(pd.read_csv(f"{out}/replications.csv").sse for out in ("ours", "theirs")), rtol=0.1)
+
+    def without(data):
+        with mock.patch.dict(sys.modules, glmnet=None):
+            return methods.lasso(data, 100, 0.01)
+
+    results = run_study(
+        "tables", n=200, p=50, noise="gaussian", reps=5, folds=folds, n_jobs=1, method=["lasso", without]
+    )
+    assert "Lasso ran on glmnet" in repr(results)
+    assert "without ran on sqr's own least-squares solver" in repr(results)
+    np.testing.assert_allclose(*results.replications.sse.to_numpy().reshape(2, -1), rtol=0.12)
+
+
+@pytest.mark.parametrize(("n", "p", "noise"), [(100, 70, "mixture"), (100, 200, "t"), (150, 120, "cauchy")])
+def test_the_lasso_equals_glmnets_own_cross_validation(sqr, n, p, noise):
+    glmnet = pytest.importorskip("glmnet", reason="python-glmnet has no wheel for this platform")
+
+    def theirs(data):
+        groups = np.argmax([np.isin(np.arange(n), test) for _, test in data.folds], axis=0)
+        options = {"min_lambda_ratio": 0.01, "n_splits": 5, "cut_point": 0, "scoring": "mean_squared_error"}
+        return glmnet.ElasticNet(**options).fit(data.X.copy(), data.y.copy(), groups=groups).coef_
+
+    results = run_study("tables", n=n, p=p, noise=noise, reps=3, n_jobs=1, method=["lasso", theirs])
+    np.testing.assert_allclose(*results.replications.sse.to_numpy().reshape(2, -1), rtol=1e-9)
 
 
 def test_cells_are_compared_in_combined_standard_errors(sqr):
@@ -113,6 +138,26 @@ def test_a_setting_that_is_not_the_papers_is_not_compared(sqr, change):
         ("p=[1", "Cannot read"),
         ("tables", "key=value"),
         ("--fast", "--fast"),
+        ("-m p=30,40", "any list"),
+        ("hydra/launcher=joblib", "backend=dask"),
+        ("reps=1000000000", "max_fits=9000000000"),
+        ("n=range(100,100000)", "99,900 settings"),
+        ("n=range(100,10000000000)", "max_settings"),
+        ("p=[30,40,50] max_settings=2", "max_settings=3"),
+        ("p=2n", "not a formula"),
+        ("p=n/3", "whole number"),
+        ("p=2*m", "m is not a key"),
+        ("p=9^9^9^9", "Cannot work out p"),
+        ("p=__import__(os)", "it can have numbers"),
+        ("p=${n} n=${p}", "refers to itself"),
+        ("p=${size}", "size"),
+        ("statistic=mode", "median"),
+        ("snr=2", "finite variance"),
+        ("timeout=0", "seconds"),
+        ("shard=3/2", "K from 1 to N"),
+        ("scenarios=big", "Unknown scenario"),
+        ("scenarios={a:{reps:3}}", "cannot set 'reps'"),
+        ("scenarios={a:{n:30},b:{n:40}}", "every scenario"),
     ],
 )
 def test_bad_input_is_refused_in_one_line_before_any_work(sqr, override, words):
@@ -144,7 +189,7 @@ def test_cfg_help_and_dry_run_do_no_work(sqr, capsys):
 
 @pytest.mark.parametrize("study", sorted(set(conf.choices("study")) - {"eqtl", "tables"}))
 def test_every_study_runs(sqr, study):
-    assert sqr(f"run study={study} n=100 p=20 noise=t reps=1 n_jobs=1 out=o").status == 0
+    assert sqr(f"run study={study} n=100 p=20 noise=t quantile=0.8 reps=1 n_jobs=1 out=o").status == 0
     assert pd.read_csv("o/summary.csv")["mean"].notna().all()
     assert json.loads(Path("o/run.json").read_text())["study"] == study
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from .._summary import Results
+from .._summary import Summary
 from .names import distinct, label, setting_text
 
 STYLE: Any = {
@@ -27,7 +27,7 @@ _MOST_PANELS = 16
 _WIDTH = 7.0  # inches: a journal's full text width
 
 
-def _pages(results: Results, frame: pd.DataFrame, keys: list[str], height: float) -> Iterator[tuple[Figure, list[Any]]]:
+def _pages(results: Summary, frame: pd.DataFrame, keys: list[str], height: float) -> Iterator[tuple[Figure, list[Any]]]:
     """Figures, each with its axes and their parts of the frame."""
     parts = distinct(frame, keys) if len(frame) else []
     for start in range(0, len(parts), _MOST_PANELS):
@@ -51,12 +51,8 @@ def _plain_log(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _varying(results: Results, frame: pd.DataFrame) -> list[str]:
-    return [key for key in results.keys if frame[key].nunique(dropna=False) > 1]
-
-
 def lines(
-    results: Results,
+    results: Summary,
     metric: str,
     x: str,
     lines: str | None = None,
@@ -64,20 +60,20 @@ def lines(
     log: Sequence[str] = (),
     x_label: str | None = None,
 ) -> Iterator[Figure]:
-    """Means against an axis, in bands of two standard errors; a line for each method, or each value of `lines`."""
-    frame = results.summary[(results.summary["metric"] == metric) & results.summary["mean"].notna()]
+    """The statistic against an axis, in bands of two standard errors; a line for each method or value of `lines`."""
+    statistic = results.presentation.statistic
+    frame = results.summary[(results.summary["metric"] == metric) & results.summary[statistic].notna()]
     frame = frame[frame["method"] == method] if method else frame
     frame = frame[pd.to_numeric(frame[x], errors="coerce").notna()] if x in frame else frame[:0]
-    others = [key for key in _varying(results, frame) if key != x]
-    of_method = results.keys[results.keys.index("method") :]
-    series = [key for key in others if (key == lines if lines else key in of_method)]
+    others = [key for key in results.free_keys(frame, [x, lines or x]) if key != x]
+    series = [key for key in others if (key == lines if lines else key in results.of_method)]
     names = [setting_text(results, labels, series) for labels, _ in distinct(frame, series)]
     for figure, panels in _pages(results, frame, [key for key in others if key not in series], 2.2):
         handles = {}
         for ax, panel in panels:
             for labels, part in distinct(panel, series):
                 k = names.index(setting_text(results, labels, series))
-                at, mean, se = part[[x, "mean", "se"]].astype(float).sort_values(x).to_numpy().T
+                at, mean, se = part[[x, *results.estimates]].astype(float).sort_values(x).to_numpy().T
                 style = {"color": _COLOURS[k % 7], "linestyle": _DASHES[k % 4], "marker": _MARKERS[k % 10]}
                 (handles[names[k]],) = ax.plot(at, mean, markersize=4, markerfacecolor="white", linewidth=1.1, **style)
                 ax.fill_between(at, mean - 2 * se, mean + 2 * se, color=style["color"], alpha=0.15, linewidth=0)
@@ -88,7 +84,7 @@ def lines(
             ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             ax.xaxis.set_minor_locator(NullLocator())
         figure.supxlabel(x_label or x, fontsize=9)
-        figure.supylabel(f"{label(results, 'metric', metric)} (mean \N{PLUS-MINUS SIGN} 2 s.e.)", fontsize=9)
+        figure.supylabel(f"{label(results, 'metric', metric)} ({statistic} \N{PLUS-MINUS SIGN} 2 s.e.)", fontsize=9)
         if series:
             columns = max(1, min(len(handles), int(figure.get_figwidth() * 15) // (max(map(len, handles)) + 9)))
             legend = figure.legend(handles.values(), ["-"] * len(handles), loc="outside upper center", ncols=columns)
@@ -97,11 +93,11 @@ def lines(
         yield figure
 
 
-def distribution(results: Results, metric: str, method: str | None = None) -> Iterator[Figure]:
+def distribution(results: Summary, metric: str, method: str | None = None) -> Iterator[Figure]:
     """Box plots of the replications, with the mean marked beside the median."""
     frame = results.replications[np.isfinite(results.replications[metric])]
     frame = frame[frame["method"] == method] if method else frame
-    varying, of_method = _varying(results, frame), results.keys[results.keys.index("method") :]
+    varying, of_method = results.free_keys(frame), results.of_method
     down = [key for key in of_method if key in varying or key == "method"]
     names = [setting_text(results, labels, down) for labels, _ in distinct(frame, down)]
     values = frame[metric]
@@ -126,7 +122,7 @@ def distribution(results: Results, metric: str, method: str | None = None) -> It
         yield figure
 
 
-def losses(results: Results, quantile: float, bandwidth: float, kernel: str) -> Iterator[Figure]:
+def losses(results: Summary, quantile: float, bandwidth: float, kernel: str) -> Iterator[Figure]:
     """The check loss and its two smoothings."""
     from sqr import smoothed_check_loss
 

@@ -1,33 +1,40 @@
-"""Writing a run's folder, and printing its tables."""
+"""A run's folder of files, and its tables as text."""
 
 import base64
 import json
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import yaml
 
-from sqr._output import csv_text, one_line, say, write_atomically
+from sqr._output import csv_text, one_line, write_atomically
 
-from .._replication import describe
-from .._summary import Results
-from .._targets import call
+from .._summary import Summary
 from . import remarks
 from .figures import figure_files
 from .formats import as_latex, as_markdown, as_text, markdown_text
-from .layout import Table, frame_table, paired_tables, summary_tables
+from .layout import Table, all_tables
 
 _FLOATS = "%.10g"
-_TROUBLES_PRINTED = 5
 
 
-def _page(results: Results, title: str, tables: list[Table], files: dict[str, str | bytes]) -> str:
+def _render(template: str, results: Summary, **values: Any) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.get_template("page.html").render(
-        title=title,
-        notes=remarks.notes(results),
-        agreement=remarks.agreement(results),
+    said = {
+        "title": results.presentation.title,
+        "notes": remarks.notes(results),
+        "agreement": remarks.agreement(results),
+    }
+    return environment.get_template(template).render(**said, **values)
+
+
+def _page(results: Summary, tables: list[Table], files: dict[str, str | bytes]) -> str:
+    return _render(
+        "page.html",
+        results,
         tables=tables,
         figures={
             name.removesuffix(".png"): base64.b64encode(content).decode()
@@ -53,38 +60,33 @@ def _replace_files(out: Path, files: dict[str, str | bytes], provenance: dict[st
         write_atomically(out / name, content)
 
 
-def write_report(results: Results, out: Path) -> int:
-    """Returns the exit status."""
-    config, status = results.config, int(results.count("failed") > 0 or results.missing > 0)
-    title, tables = (config["title"] or results.record["study"], summary_tables(results) + paired_tables(results))
+def _closing(results: Summary) -> list[str]:
+    return [*remarks.notes(results), *remarks.agreement(results)]
+
+
+def write_report(results: Summary, out: Path) -> None:
+    tables = all_tables(results)
     frames = {"replications": results.replications, "summary": results.summary, "times": results.times}
     optional = {"paired": results.paired, "comparison": results.comparison.drop(columns="table")}
-    frames |= {name: frame for name, frame in optional.items() if len(frame)}
-    for name, spec in config["analyses"].items():
-        try:
-            frame = call(spec, {"summary": results.summary, "replications": results.replications, "axes": results.axes})
-            tables += [frame_table(name, frame)] if len(frame) else []
-            frames.setdefault(name, frame)
-        except Exception as error:  # the results must still be written
-            say(f"Analysis {name} failed: {one_line(describe(error))}")
-            status = 1
-
-    closing = [*remarks.notes(results), *remarks.agreement(results)]
+    frames = results.analyses | frames | {name: frame for name, frame in optional.items() if len(frame)}
     files: dict[str, str | bytes] = {f"{name}.csv": csv_text(frame, _FLOATS) for name, frame in frames.items()}
+    config = dict(results.record.config)
     files["config.yaml"] = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    comments = [f"Needs \\usepackage{{booktabs}}. {remarks.legend(results)}", *remarks.shortfalls(results)]
     files["tables.tex"] = (
-        "\n\n".join([f"% Needs \\usepackage{{booktabs}}. {remarks.LEGEND}", *map(as_latex, tables)]) + "\n"
+        "\n\n".join(["\n".join(f"% {one_line(line)}" for line in comments), *map(as_latex, tables)]) + "\n"
     )
-    listed = "\n".join(f"- {markdown_text(line)}" for line in closing)
-    files["tables.md"] = "\n\n".join([f"# {markdown_text(title)}", *map(as_markdown, tables), listed]) + "\n"
-    files |= figure_files(results)
-    files["report.html"] = _page(results, title, tables, files)
-    _replace_files(out, files, results.record["provenance"])
+    heading = f"# {markdown_text(results.presentation.title)}"
+    listed = "\n".join(f"- {markdown_text(line)}" for line in _closing(results))
+    files["tables.md"] = "\n\n".join([heading, *map(as_markdown, tables), listed]) + "\n"
+    files |= {} if results.is_one_shard else figure_files(results)
+    files["report.html"] = _page(results, tables, files)
+    _replace_files(out, files, asdict(results.record.provenance))
 
-    troubles = remarks.troubles(results, str(out))
-    for where, message, command in troubles[:_TROUBLES_PRINTED]:
-        say(f"{one_line(where)}: {one_line(message)}\n  replay it with: {command}")
-    more = len(troubles) - _TROUBLES_PRINTED
-    say(f"Wrote {out / 'report.html'}" + (f", which lists {more} more messages." if more > 0 else "."))
-    print("\n\n".join([*map(as_text, tables), "\n".join(map(one_line, closing))]), flush=True)
-    return status
+
+def as_plain_text(results: Summary) -> str:
+    return "\n\n".join([*map(as_text, all_tables(results)), "\n".join(map(one_line, _closing(results)))])
+
+
+def as_notebook_html(results: Summary) -> str:
+    return _render("notebook.html", results, tables=all_tables(results))

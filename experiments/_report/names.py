@@ -7,26 +7,34 @@ from typing import Any
 
 import pandas as pd
 
-from .._summary import Results
+from .._define.targets import Target
+from .._summary import Summary
 
 
-def label(results: Results, group: str, name: str, row: Mapping[Any, Any] | None = None) -> str:
-    """A config's `label`, with each {parameter} filled in, or else its name."""
-    spec = results.config[group].get(name, {})
+def _targets(results: Summary, group: str, name: str) -> list[Target]:
+    if group == "metric":
+        return [results.presentation.metrics[name]] if name in results.presentation.metrics else []
+    return results.targets.get((group, name), [])
+
+
+def label(results: Summary, group: str, name: str, row: Mapping[Any, Any] | None = None) -> str:
+    """A config's `label`, with each {parameter} filled in if it has one value here, or else its name."""
+    targets = _targets(results, group, name)
 
     def fill(match: re.Match[str]) -> str:
-        value = (row or {}).get(f"{group}.{name}.{match[1]}", spec.get(match[1], match[0]))
-        return match[1] if isinstance(value, list) else str(value)
+        values = {str(target.parameters.get(match[1], match[0])) for target in targets}
+        return str((row or {}).get(f"{group}.{name}.{match[1]}", values.pop() if len(values) == 1 else match[1]))
 
-    return re.sub(r"\{(\w+)\}", fill, str(spec.get("label", name)))
+    texts = {target.label for target in targets}
+    return re.sub(r"\{(\w+)\}", fill, (texts.pop() if len(texts) == 1 else None) or str(name))
 
 
-def setting_text(results: Results, row: Mapping[Any, Any], keys: list[str]) -> str:
+def setting_text(results: Summary, row: Mapping[Any, Any], keys: list[str]) -> str:
     parts = []
-    for key in keys:
+    for key in (key for key in keys if not pd.isna(row[key])):
         if key in ("noise", "method"):
             parts.append(label(results, key, row[key], {k: row[k] for k in keys}))
-        elif not pd.isna(row[key]):
+        else:
             parts.append(f"{key} = {row[key]}")
     return ", ".join(parts)
 

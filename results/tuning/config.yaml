@@ -9,6 +9,7 @@ p: [400, 1000]
 quantile: 0.5
 folds: 5
 seed: 0
+n_test: null
 reps: 100
 precision: null
 min_reps: 20

@@ -30,7 +30,9 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except sqlite3.OperationalError as error:
-        say(f"sqr: cannot write the store ({error}); is the disk full?{resume}")
+        is_full = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR_WRITE"))
+        hint = "is the disk full?" if is_full else "check the folder's permissions, or choose an out= on a local disk."
+        say(f"sqr: cannot use the store ({error}); {hint}{resume}")
         return 1
     except (OSError, MemoryError) as error:
         say(f"sqr: {one_line(error) or 'out of memory'}.{resume}".replace("..", "."))

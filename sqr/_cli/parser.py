@@ -47,11 +47,16 @@ def _add_study_commands(commands: Any, plugins: Path | None) -> None:
         action="append",
         default=[],
         metavar="STUDY",
-        help="run this study next, with the same reps, seed, n_jobs and backend, if its data is at hand",
+        help="run this study next, with the same reps, seed, n_jobs, backend, timeout and shard, if its data is at hand",
     )
-    add("report", "write a run's tables and figures again, from its store").add_argument("folder", type=Path)
+    report = add("report", "write a run's tables and figures again, from its store")
+    merge = add("merge", "put the shards of a run together, and write its report")
+    merge.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="each written by sqr run shard=K/N")
+    merge.add_argument("--out", required=True, type=Path, metavar="DIR")
     replay = add("replay", "run one replication in the foreground, with its traceback")
-    replay.add_argument("folder", type=Path)
+    for command in (report, replay):
+        command.add_argument("folder", type=Path)
+        command.add_argument("--config-dir", type=Path, metavar="DIR", help="where your code is now, if it has moved")
     replay.add_argument("cell", help="as the report prints it")
     replay.add_argument("rep", type=int)
     add("init", "write a small working study to start from").add_argument("folder", type=Path)
@@ -131,6 +136,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if "overrides" in arguments:  # they may stand on both sides of an option
         arguments.overrides += [word for word in rest if not word.startswith("-")]
         rest = [word for word in rest if word.startswith("-")]
+    if arguments.command == "run" and {"-m", "--multirun"} & set(rest):
+        raise InputError(conf.NO_SWEEPER)
     if rest:
         commands.choices[arguments.command].error(f"unknown argument {rest[0]}")
     return arguments

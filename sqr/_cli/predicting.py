@@ -7,10 +7,10 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
+from .._files import Column, Table, read_columns
+from .._files.table import closest
 from .._output import InputError, csv_text, make_folder, one_line, say, write_atomically
 from .._robust import uncrossed
-from .._tables import Column, Table, read_columns
-from .._tables.table import closest
 from .predictors import incomplete_rows, open_table
 from .progress import step
 from .saved_model import load_model

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._files import Column, ReadOptions, Table, read_columns, read_table
+from .._files.table import closest, refuse_totals
 from .._output import InputError
-from .._tables import Column, ReadOptions, Table, read_columns, read_table
-from .._tables.table import closest, refuse_totals
 
 _LEFT_OUT = {"identifier": "text that identifies rows, so a label", "date": "dates", "empty": "no values"}
 

@@ -1,3 +1,4 @@
+import ctypes
 import os
 import time
 import warnings
@@ -11,7 +12,7 @@ def ols(X, y):
     time.sleep(float(os.environ.get("TOY_SLEEP", 0)))
     if "TOY_PIDS" in os.environ:
         with Path(os.environ["TOY_PIDS"]).open("a") as log:
-            print(os.getpid(), file=log)
+            print(os.getppid() if "TOY_ON_DASK" in os.environ else os.getpid(), file=log)
     return np.linalg.lstsq(X, y, rcond=None)[0]
 
 
@@ -42,3 +43,13 @@ def exponential(rng, n):
 
 def true_intercept(data):
     return data.intercept
+
+
+def stuck(X, y, how):
+    if y[0] > 0:
+        if how == "compiled":
+            ctypes.PyDLL(None).sleep(600)  # holds the interpreter's lock
+        elif how == "segfault":
+            ctypes.string_at(0)
+        time.sleep(float(os.environ.get("TOY_STUCK", 600)))
+    return ols(X, y)

@@ -1,0 +1,3 @@
+seconds:
+  _target_: sqr.experiments.metrics.seconds
+  label: Seconds

@@ -1,0 +1,1 @@
+"""A cell and a replication number -> an outcome; the runner; and the places where it can run."""

@@ -1,0 +1,1 @@
+"""Outcomes and the records of runs, on disk; migration; merging."""
