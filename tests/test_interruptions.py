@@ -8,9 +8,12 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from processes import eventually, is_gone, started, workers_after
+
+from sqr.experiments import Fit
 
 TOY = "run --config-dir mine reps=60 n_jobs=2"
 pytestmark = pytest.mark.usefixtures("no_figures", "plugins")
@@ -131,3 +134,14 @@ def test_without_a_timeout_a_slow_fit_is_named(sqr, monkeypatch):
     done = sqr("run --config-dir mine reps=2 method={slow:{_target_:toy.stuck,how:sleep}} out=o")
     assert done.status == 0
     assert " s: slow, replication" in done.err
+
+
+def test_a_worker_that_is_replaced_for_its_memory_goes_on(small):
+    def hoarder(p):
+        time.sleep(0.6)  # joblib looks at a worker's memory once a second
+        os.__dict__.setdefault("hoard", []).append(np.ones(20_000_000))
+        return Fit(np.zeros(p), extras={"pid": os.getpid()})
+
+    results = small(reps=6, method=hoarder, metric={"pid": lambda fit: fit.extras["pid"]})
+    assert results.is_whole
+    assert results.replications.pid.nunique() > 1

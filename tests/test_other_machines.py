@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 
+from sqr.experiments._define.code import is_users
 from sqr.experiments._execute import memory
 from sqr.experiments._storage.database import uri, write_store
 
@@ -69,3 +70,10 @@ def test_a_containers_or_slurms_memory_limit(sqr, tmp_path, monkeypatch, members
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert "0.1 GB of memory is free" in sqr(f"{TOY} n=5000 p=1000").err
+
+
+def test_a_package_installed_in_any_folder_is_not_the_users_code(tmp_path):
+    (tmp_path / "lib" / "tool-1.0.dist-info").mkdir(parents=True)
+    (tmp_path / "lib" / "tool-1.0.dist-info" / "RECORD").write_text("tool/__init__.py,,\n")
+    assert not is_users("tool.part", str(tmp_path / "lib" / "tool" / "part.py"))
+    assert is_users("mine", str(tmp_path / "lib" / "mine.py"))

@@ -84,8 +84,10 @@ def test_every_part_may_be_an_object(small):
 
 
 NOTEBOOK = """
+import functools
 import numpy as np
 SHRINK = {"by": 0.5}
+@functools.cache
 def helper(coef):
     return SHRINK["by"] * coef
 class Solver:

@@ -157,7 +157,7 @@ def test_a_setting_that_is_not_the_papers_is_not_compared(sqr, change):
         ("shard=3/2", "K from 1 to N"),
         ("scenarios=big", "Unknown scenario"),
         ("scenarios={a:{reps:3}}", "cannot set 'reps'"),
-        ("scenarios={a:{n:30},b:{n:40}}", "every scenario"),
+        ("coefficients=null", "needs both"),
     ],
 )
 def test_bad_input_is_refused_in_one_line_before_any_work(sqr, override, words):

@@ -1,5 +1,6 @@
 """The edge: a request becomes a frozen, checked `Study`, or is refused before any of its work starts."""
 
+import hashlib
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
@@ -165,7 +166,7 @@ def _cells(points: list[Point], published: PublishedTable | None, fingerprints: 
         data, data_paths = once(point.setting, of_setting)
         parameters, paths = once(point.method, partial(of_one, name=point.labels["method"]))
         hashes = Hashes(data, parameters, code_of((_SIMULATION, _FITTING, *data_paths, *paths)))
-        key = digest(hashes.data + hashes.parameters + hashes.code)
+        key = hashlib.sha256((hashes.data + hashes.parameters + hashes.code).encode()).hexdigest()[:20]
         matches = published.matching(point) if published else ()
         yield Cell(key, point.labels, point.setting, point.method, once(point.metrics, of_metrics), hashes, matches)
 

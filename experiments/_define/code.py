@@ -2,11 +2,13 @@
 
 import importlib
 import pickle
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 
@@ -15,13 +17,22 @@ from . import targets
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
+@cache
+def _installed_in(folder: Path) -> frozenset[str]:
+    """The packages that pip has put in a folder of any name, as clusters and `pip install --target` have them."""
+    records = (path.read_text(errors="replace").splitlines() for path in folder.glob("*.dist-info/RECORD"))
+    return frozenset(re.split(r"[/.]", line)[0] for lines in records for line in lines)
+
+
 def is_users(module: str, file: str | None) -> bool:
     """Is this a module that may be edited, rather than one that is installed and counts by its version?"""
-    if not file or not file.endswith(".py") or module.partition(".")[0] in ("sqr", *sys.stdlib_module_names):
+    package = module.partition(".")[0]
+    if not file or not file.endswith(".py") or package == "sqr" or package in sys.stdlib_module_names:
         return False
-    return (
-        not {"site-packages", "dist-packages"} & set(Path(file).parts) and _STANDARD_LIBRARY not in Path(file).parents
-    )
+    path = Path(file)
+    if {"site-packages", "dist-packages"} & set(path.parts) or _STANDARD_LIBRARY in path.parents:
+        return False
+    return not any(package in _installed_in(part.parent) for part in (path, *path.parents) if part.stem == package)
 
 
 @contextmanager

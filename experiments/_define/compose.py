@@ -41,7 +41,7 @@ def _copy_for_hydra(plugins: Path | None, folder: Path) -> None:
 def _quoted(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(_quoted, value))}]"
-    return "null" if value is None else QuotedString(str(value), Quote.single).with_quotes()
+    return QuotedString(str(value), Quote.single).with_quotes()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import dis
 import functools
 import hashlib
+import io
 import pickle
 import sys
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from .fingerprint import Fingerprints
 from .targets import LIVE_MARK
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
+_CACHED: Any = type(functools.cache(print))
 _BY_NAME = {"globals", "eval", "exec"}  # code that uses these can reach anything in its module
 _BOOKKEEPING = {
     "__dict__",
@@ -140,6 +142,18 @@ class _Hasher:
             self.add(content)
 
 
+def _cached(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        # cloudpickle sends a cached function by its name, which no worker can find in a notebook.
+        if isinstance(thing, _CACHED) and _is_editable(thing.__module__):
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        return super().reducer_override(thing)
+
+
 class LiveObjects:
     """Stands a name in for each object, so that the config stays plain data."""
 
@@ -161,7 +175,8 @@ class LiveObjects:
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
-            self.pickles[path] = cloudpickle.dumps(thing)
+            _Pickler(content := io.BytesIO()).dump(thing)
+            self.pickles[path] = content.getvalue()
         except Exception as error:
             raise InputError(f"{name_of(thing)} cannot be sent to the workers: {one_line(error)}.") from None
         finally:

@@ -55,6 +55,7 @@ class PublishedTable:
         self._column, self._rows = column, defaultdict[str, list[dict[Any, Any]]](list)
         for row in frame[np.isfinite(frame[column])].to_dict("records") if holds == statistic else ():
             self._rows[str(row["method"])].append(row)
+        self._sizes = {key: set(frame[key]) for key in ("n", "p") if key in frame and frame[key].dtype.kind == "f"}
         self._allowed = defaultdict[tuple[Any, str], set[Any]](set)
 
     def allow(self, points: Iterable[Point]) -> None:
@@ -71,6 +72,9 @@ class PublishedTable:
             )
 
     def matching(self, point: Point) -> tuple[Published, ...]:
+        # Most points of a large grid have a size that the file does not have.
+        if any(point.labels[key] not in values for key, values in self._sizes.items()):
+            return ()
         name, values = point.labels["method"], {**point.of_setting, **point.of_method}
         prefix, scenario = f"method.{name}.", point.labels.get("scenario")
         if not self._rows.get(name) or not all(

@@ -89,7 +89,7 @@ class _Composer:
         selected: dict[str, Any] = (
             {"study": own_studies[0]} if len(own_studies) == 1 else {}
         )  # then study= is not needed
-        selected |= {group: members[0][1] for group, members in single.items() if members[0][1] != ""}
+        selected |= {group: members[0][1] for group, members in single.items() if members[0][1]}
         composed, chosen = self.compose(selected)
 
         configs = {chosen["design"] or "design": composed}
@@ -101,8 +101,8 @@ class _Composer:
         for group, members in single.items():
             for name, config in configs.items():
                 _, choice, spec = next(member for member in members if group != "design" or member[0] == name)
-                if spec:
-                    config[group] = {**(config[group] if choice else {}), **copy.deepcopy(spec)}
+                if spec or not choice:
+                    config[group] = {**(config[group] if choice else {}), **copy.deepcopy(spec)} or None
         for group in SEVERAL_AT_ONCE:
             specs = composed.get(group) or {}
             specs = self._several(groups[group], specs, selected) if group in groups else specs
@@ -123,11 +123,11 @@ class _Composer:
             else:
                 yield override
 
-    def _single(self, group: str, value: Any) -> list[tuple[str, str | None, Config]]:
+    def _single(self, group: str, value: Any) -> list[tuple[str, str, Config]]:
         """Each member's name, its file, and what to add to that. The file is "" for a whole spec."""
         valid, members = conf.choices(group, self._plugins), _members(group, value)
         if not members and group == "coefficients":
-            return [(group, None, {})]
+            return [(group, "", {})]
         if not members:
             raise InputError(f"{group} is empty; choose from {', '.join(valid)}.")
         if len(members) > 1 and group != "design":
@@ -206,9 +206,7 @@ def _say_what_scenarios_keep(scenarios: Mapping[str, Config], overrides: Sequenc
     for key in (override.key for override in overrides):
         if keeping := [name for name, values in scenarios.items() if key in values]:
             fix = f"to change it there, write scenarios.{keeping[0]}.{key}=..."
-            if len(keeping) == len(scenarios):
-                raise InputError(f"{key}=... would change nothing, since every scenario sets its own; {fix}")
-            say(f"Scenario {', '.join(keeping)} keeps its own {key}; {fix}")
+            say(f"{key} is set by scenario {', '.join(keeping)}, whose own value stays; {fix}")
 
 
 def load(overrides: Sequence[Override], config_dir: Path | None = None) -> Request:

@@ -52,13 +52,19 @@ class _Worker:
 
     def run(self, session: Session, tasks: Sequence[Task]) -> bool:
         """Did it survive?"""
-        (self.folder / worker.JOURNAL).write_bytes(b"")
-        is_new, self.session = self.session != session.name, session.name
+        is_known, self.session = self.session == session.name, session.name
         try:
-            self._pool.submit(worker.work, session if is_new else None, tasks).result()
+            for given in [None] * is_known + [session]:
+                with _lock:  # the first task starts the process, which `stop` must not miss
+                    if self.is_stopped:
+                        return False
+                    (self.folder / worker.JOURNAL).write_bytes(b"")
+                    future = self._pool.submit(worker.work, given, tasks)
+                if future.result():
+                    return True
         except BrokenProcessPool:
-            return False
-        return True
+            pass
+        return False
 
     def journal(self) -> Iterator[Step | Outcome]:
         with suppress(EOFError, pickle.UnpicklingError, FileNotFoundError):  # its end may be half written
@@ -84,6 +90,7 @@ class _Worker:
 # Starting a worker takes seconds, so idle ones are kept for the next run in this process.
 _idle: list[_Worker] = []
 _busy: dict[_Worker, str] = {}
+_ended: set[str] = set()
 _lock = threading.Lock()
 
 
@@ -92,6 +99,8 @@ def _acquire(session: Session) -> _Worker:
         _idle.sort(key=lambda candidate: candidate.session == session.name)
         found = _idle.pop() if _idle else _Worker()
         _busy[found] = session.name
+        if session.name in _ended:
+            found.stop()
     return found
 
 
@@ -116,6 +125,7 @@ def _stop_idle(seconds: float = 0.0) -> None:
 def end_session(name: str) -> None:
     """Stop the workers that are still busy with it."""
     with _lock:
+        _ended.add(name)
         for busy in [candidate for candidate, session in _busy.items() if session == name]:
             busy.stop()
     timer = threading.Timer(_IDLE_SECONDS, _stop_idle, [_IDLE_SECONDS - 1])

@@ -17,7 +17,7 @@ from typing import IO, Any
 from threadpoolctl import threadpool_limits
 
 import sqr
-from sqr._output import InputError
+from sqr._output import InputError, one_line
 
 from .._define.code import Code, forget_modules
 from .._define.fingerprint import Fingerprints
@@ -67,7 +67,7 @@ class _Process:
 
     folder: Path
     trace: IO[bytes]
-    session: Session
+    session: Session | None = None
     loaded = ExitStack()
 
 
@@ -98,7 +98,12 @@ def _enter(session: Session) -> None:
         os.environ.clear()
         os.environ.update(parent.environment)
     _Process.session = session
-    _Process.loaded.enter_context(session.code.loaded(session.moved_files))
+    try:
+        _Process.loaded.enter_context(session.code.loaded(session.moved_files))
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load what was given from Python ({one_line(error)}). Move that to a file in config_dir."
+        ) from None
     if not session.parent and Fingerprints().of(session.code.paths) != session.code.fingerprint:
         raise InputError("A Dask worker has other code or package versions than this process; install the same.")
     for path in session.code.paths:
@@ -108,11 +113,15 @@ def _enter(session: Session) -> None:
     _Process.loaded.enter_context(threadpool_limits(1))  # after the targets have loaded their libraries
 
 
-def work(session: Session | None, tasks: Sequence[Task]) -> None:
-    """Append to the journal each `Step` as it begins, and each `Outcome`. `session` is None if it is the last one."""
-    if session:
-        _enter(session)
-    session = _Process.session
+def work(given: Session | None, tasks: Sequence[Task]) -> bool:
+    """Append to the journal each `Step` as it begins, and each `Outcome`. The session need be given only once.
+
+    False if it is needed again: joblib replaces a process whose memory has grown.
+    """
+    if given:
+        _enter(given)
+    if (session := _Process.session) is None:
+        return False
     with (_Process.folder / JOURNAL).open("ab", buffering=0) as journal:
         for task in tasks:
 
@@ -128,3 +137,4 @@ def work(session: Session | None, tasks: Sequence[Task]) -> None:
                 finally:
                     faulthandler.cancel_dump_traceback_later()
                 journal.write(pickle.dumps(outcome))
+    return True

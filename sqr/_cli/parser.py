@@ -47,7 +47,7 @@ def _add_study_commands(commands: Any, plugins: Path | None) -> None:
         action="append",
         default=[],
         metavar="STUDY",
-        help="run this study next, with the same reps, seed, n_jobs, backend, timeout and shard, if its data is at hand",
+        help="run this study next, with the same reps, seed and way of running, if its data is at hand",
     )
     report = add("report", "write a run's tables and figures again, from its store")
     merge = add("merge", "put the shards of a run together, and write its report")
