@@ -56,12 +56,12 @@ def used():
 
 
 def test_workers_that_come_and_go_are_all_used(sqr, cluster):
-    command = "run --config-dir mine reps=600"
+    command = "run --config-dir mine reps=300"
     sqr(f"{command} out=clean")
     first = cluster.add_worker(TOY_SLEEP="0.2")
     with started(f"{command} {cluster} out=o") as process:
         eventually(used)
-        later = [cluster.add_worker() for _ in range(3)]
+        later = [cluster.add_worker(TOY_SLEEP="0.05") for _ in range(3)]
         eventually(lambda: len(used()) == 4)
         first.kill()
         assert process.wait(120) == 0

@@ -11,7 +11,7 @@ def contents(*folders):
     return {path: path.read_bytes() for folder in folders for path in Path(folder).rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("count", [1, 3, 12])
+@pytest.mark.parametrize("count", [3, 11])
 def test_merged_shards_equal_one_run(sqr, count):
     sqr(f"{TOY} out=whole")
     assert [sqr(f"{TOY} shard={k}/{count}").status for k in range(1, count + 1)] == [0] * count

@@ -12,7 +12,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -79,8 +79,8 @@ def _source(module: str) -> Path | None:
     return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
 
 
-def _parse(path: Path) -> list[ast.stmt]:
-    tree = ast.parse(path.read_bytes())
+def _parse(source: bytes) -> list[ast.stmt]:
+    tree = ast.parse(source)
     for node in ast.walk(tree):
         if isinstance(node, (ast.Module, *_DEFINITIONS)) and ast.get_docstring(node) is not None:
             node.body = node.body[1:] or [ast.Pass()]
@@ -123,9 +123,10 @@ class _Statement:
     decorators: set[str]
 
 
-def _statements(path: Path) -> list[_Statement]:
+@lru_cache(maxsize=256)
+def _statements(source: bytes) -> list[_Statement]:
     statements, counts = [], Counter[frozenset[str] | None]()
-    for node in _parse(path):
+    for node in _parse(source):
         binds = _binds(node)
         kind = None if binds is None else frozenset(binds)
         counts[kind] += not isinstance(node, ast.Import | ast.ImportFrom)
@@ -181,7 +182,7 @@ class Fingerprints:
                 pieces.add(_library() if top == "sqr" else f"{top} {_version(top)}")
             return
         if path not in self.files:
-            self.files[path] = _statements(path)
+            self.files[path] = _statements(path.read_bytes())
         is_package, statements = path.name == "__init__.py", self.files[path]
         package = module if is_package else module.rpartition(".")[0]
         if is_package and name != _EVERYTHING and self._source(f"{module}.{name}"):

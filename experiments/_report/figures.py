@@ -1,6 +1,7 @@
 """Which figures a study gets: those in its config, or else defaults that follow its axes."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -41,7 +42,10 @@ def _drawn(results: Summary) -> Iterator[tuple[str, Figure]]:
 
 def draw_all(results: Summary) -> dict[str, Figure]:
     with matplotlib.rc_context(drawing.STYLE):
-        return dict(_drawn(results))
+        figures = dict(_drawn(results))
+    for figure in figures.values():  # without pyplot, a notebook would show only a line of text
+        figure._repr_png_ = partial(figure_bytes, figure, "png")  # type: ignore[attr-defined]
+    return figures
 
 
 def figure_files(results: Summary) -> dict[str, bytes]:

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 from toy_helper import factor
 
+WORKER = os.getppid() if "TOY_ON_DASK" in os.environ else os.getpid()  # a Dask worker fits in a child process
+
 
 def ols(X, y):
     time.sleep(float(os.environ.get("TOY_SLEEP", 0)))
     if "TOY_PIDS" in os.environ:
         with Path(os.environ["TOY_PIDS"]).open("a") as log:
-            print(os.getppid() if "TOY_ON_DASK" in os.environ else os.getpid(), file=log)
+            print(WORKER, file=log)
     return np.linalg.lstsq(X, y, rcond=None)[0]
 
 
