@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from sqr import SmoothedQuantileRegressor
 
-from . import accuracy, cases, early_stop, peers, scaling, speed, studies, tables
+from . import accuracy, cases, early_stop, large, peers, scaling, speed, studies, tables
 
-_PARTS = ("speed", "scaling", "early_stop", "accuracy", "studies")
+_PARTS = ("speed", "large", "scaling", "early_stop", "accuracy", "studies")
 
 
 def _plot(frame: pd.DataFrame) -> Figure:
@@ -67,6 +67,7 @@ def main() -> None:
     chosen = cases.TINY if arguments.smoke else cases.PAPER + cases.OTHERS
     parts = {
         "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 2),
+        "large": lambda: large.measure(arguments.smoke),
         "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 16),
         "accuracy": lambda: accuracy.measure(
             [next(tables.shipped())] if arguments.smoke else [*tables.shipped(), *tables.from_files(arguments.data)]

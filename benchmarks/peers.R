@@ -6,7 +6,9 @@ read <- function(name) {
   readBin(path, "double", file.size(path) / 8)
 }
 y <- read("y")
-X <- matrix(read("X"), length(y))
+X <- if (file.exists(file.path(args[1], "X"))) matrix(read("X"), length(y)) else
+  Matrix::sparseMatrix(i = read("rows"), p = read("starts"), x = read("values"), index1 = FALSE,
+                       dims = c(length(y), length(read("starts")) - 1))
 n <- length(y)
 tau <- read("quantile")
 invisible(loadNamespace(sub("_.*", "", job)))
@@ -34,6 +36,10 @@ fit <- switch(job,
     c(result$lambdaMin / to_conquer, result$coeff)
   },
   glmnet_path = function() glmnet::glmnet(X, y, nlambda = 50, lambda.min.ratio = 0.1)$lambda,
+  glmnet_cv = function() {
+    set.seed(1)
+    coef(glmnet::cv.glmnet(X, y, nfolds = 5, nlambda = 50, lambda.min.ratio = 0.02), s = "lambda.min")
+  },
   quantreg_lasso = function() quantreg::rq.fit.lasso(cbind(1, X), y, tau, 2 * n * read("alpha"))$coefficients
 )
 

@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -21,6 +21,7 @@ from ._kernels import KERNELS, Loss, paper_bandwidth
 from ._parameters import check_parameters, is_list
 from ._penalties import PENALTIES
 from ._pilot import Pilot, fit_pilot
+from ._progress import progress
 from ._reweighting import Problem, Solution, Start
 from ._robust import uncrossed
 
@@ -57,6 +58,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     max_iter: int | None
     warm_start: bool
     random_state: Any
+    verbose: bool
 
     # With metadata routing on, `groups` arrives without being asked for, as it does for a grouped splitter.
     __metadata_request__fit = {"groups": True}
@@ -183,10 +185,11 @@ class Posed:
 
     def fit(self, quantile: float, bandwidth: Any, fit_with: Callable[[Problem], _Fit]) -> _Fit:
         """Fit; and again, if the fit shows that an automatic bandwidth was too wide."""
-        fit = fit_with(self.problem(quantile, bandwidth))
-        for _ in range(_MOST_CORRECTIONS if bandwidth == self.model.scale == "auto" else 0):
-            narrower = corrected_bandwidth(self.pilot, fit.problem.loss, fit.solution.standardised[-1])
-            if narrower == fit.problem.loss.bandwidth:
-                break
-            fit = fit_with(self.problem(quantile, narrower))
+        with progress(f"quantile {quantile:g}", bool(self.model.verbose)) as report:
+            fit = fit_with(replace(self.problem(quantile, bandwidth), report=report))
+            for _ in range(_MOST_CORRECTIONS if bandwidth == self.model.scale == "auto" else 0):
+                narrower = corrected_bandwidth(self.pilot, fit.problem.loss, fit.solution.standardised[-1])
+                if narrower == fit.problem.loss.bandwidth:
+                    break
+                fit = fit_with(replace(self.problem(quantile, narrower), report=report))
         return fit

@@ -13,6 +13,8 @@ from ._compile import Floats, Ints, compiled
 from ._robust import robust_spread, weighted_quantile
 from ._solvers.columns import COARSE_RANGE, Columns, combine
 
+# With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
+_FEW_COLUMNS, _RARE = 100, 0.2
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
@@ -116,6 +118,11 @@ class Design:
     @property
     def n_columns(self) -> int:
         return len(self.gain) - 1
+
+    @property
+    def has_rare_columns(self) -> bool:
+        is_wide = not len(self.stored.dense) and self.n_columns > _FEW_COLUMNS
+        return is_wide and len(self.stored.data) < _RARE * self.n_columns * len(self.rows)
 
     @cached_property
     def n_free(self) -> int:

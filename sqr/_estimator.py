@@ -49,6 +49,8 @@ class SmoothedQuantileRegressor(QuantileModel):
         Start from the last fit.
     random_state : int, RandomState or None
         Seeds the pivotal rule and `summary`.
+    verbose : bool
+        Show progress on standard error.
 
     Attributes
     ----------
@@ -74,6 +76,7 @@ class SmoothedQuantileRegressor(QuantileModel):
         max_iter: int | None = None,
         warm_start: bool = False,
         random_state: Any = 0,
+        verbose: bool = False,
     ) -> None:
         self.quantile = quantile
         self.alpha = alpha
@@ -91,6 +94,7 @@ class SmoothedQuantileRegressor(QuantileModel):
         self.max_iter = max_iter
         self.warm_start = warm_start
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to X, an array, data frame or sparse matrix, and y.

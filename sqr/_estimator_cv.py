@@ -78,6 +78,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         early_stop: bool = True,
         n_jobs: int | None = None,
         calibrate: bool = False,
+        verbose: bool = False,
     ) -> None:
         self.quantile = quantile
         self.alphas = alphas
@@ -101,6 +102,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.early_stop = early_stop
         self.n_jobs = n_jobs
         self.calibrate = calibrate
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to X, an array, data frame or sparse matrix, and y.

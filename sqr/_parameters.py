@@ -84,6 +84,7 @@ _RULES: dict[str, tuple[_Test, str]] = {
     ),
     "n_jobs": (lambda v: v is None or (_whole(v) and v != 0), "None or a whole number other than 0"),
     **dict.fromkeys(("fit_intercept", "standardize", "warm_start", "early_stop", "calibrate"), _FLAG),
+    "verbose": (lambda v: _FLAG[0](v) or _whole(v), _FLAG[1]),  # scikit-learn's users also give it numbers
 }
 
 

@@ -1,6 +1,6 @@
 """The solutions along a grid of levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ._estimator import SmoothedQuantileRegressor
 from ._grid import make_grid
 from ._input import checked_data, column_names
 from ._parameters import check_parameters, is_list
+from ._progress import progress
 from ._reweighting import Convergence, Reweighting
 
 
@@ -36,11 +37,12 @@ def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None
     problem = model._pose(*checked_data(model, X, y, sample_weight)).problem(float(model.quantile), model.bandwidth)
     design, grid = problem.design, make_grid(problem, alphas)
     levels = grid.levels[: grid.count].copy()
-    run = Reweighting.of_all_rows(problem)
     coefs, intercepts, reports = np.empty((len(levels), design.n_columns)), np.empty(len(levels)), []
-    for index, alpha in enumerate(levels.tolist()):
-        run.convergence = Convergence()
-        coefs[index], intercepts[index] = design.to_user(run.X, run.fit(alpha)[-1])
-        reports.append(run.convergence)
+    with progress("path", bool(model.verbose)) as report:
+        run = Reweighting.of_all_rows(replace(problem, report=report))
+        for index, alpha in enumerate(levels.tolist()):
+            run.convergence = Convergence()
+            coefs[index], intercepts[index] = design.to_user(run.X, run.fit(alpha)[-1])
+            reports.append(run.convergence)
     Convergence.worst(reports).warn(problem.tol, " on the path")
     return QuantilePath(levels, coefs, intercepts, np.array([r.kkt for r in reports]), column_names(model))

@@ -10,12 +10,14 @@ from ._compile import Floats
 from ._design import Design
 from ._kernels import Loss
 from ._penalties import ADAPTIVE, Family, reweight
+from ._progress import Report, silent
 from ._solvers.admm import ADMM
 from ._solvers.base import Solver
 from ._solvers.columns import Columns, correlate
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.newton import Newton
 from ._solvers.simplex import Simplex
+from ._solvers.sparse_descent import SparseDescent
 
 SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
 Start = tuple[Floats, float] | None  # slopes and an intercept in the user's units; None is zero
@@ -40,6 +42,7 @@ class Problem:
     solver: str = "auto"
     tol: float = 1e-6
     max_iter: int | None = None
+    report: Report = silent
 
     def penalty_units(self, X: Columns) -> Floats:
         """What turns a coefficient of X into the quantity that is penalised."""
@@ -47,6 +50,8 @@ class Problem:
 
     def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
+        if kind is Newton and self.design.has_rare_columns:
+            kind = SparseDescent
         return kind(X, y, self.design.y_spread, self.loss, start)
 
 
@@ -117,6 +122,8 @@ class Reweighting:
             stages.append(self._solve(self._solvers[position], weights))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
+        if problem.report is not silent:
+            problem.report(alpha, int(np.count_nonzero(stages[-1])))
         return stages
 
     def explore(self, alpha: float) -> list[Floats] | None:

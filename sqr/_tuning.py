@@ -22,6 +22,8 @@ from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fi
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
+# With so many held-out rows, a plateau is crossed in leaps of up to so many levels.
+_MANY_ROWS, _LONGEST_LEAP = 20_000, 8
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
 
@@ -39,6 +41,7 @@ class Search:
 
 @dataclass(frozen=True)
 class _Level:
+    index: int
     alpha: float
     residual: Floats  # of every held-out row
     losses: Floats
@@ -47,7 +50,7 @@ class _Level:
 
 
 def _clearly_worse(level: _Level, best: _Level, weights: Floats) -> bool:
-    exploded = level.size > 4 * best.size + 100  # many like columns can enter at once, and are dear to fit
+    exploded = level.size > min(4 * best.size + 100, 1.5 * best.size + 200)  # like columns can enter in dear floods
     if not exploded and (best.alpha < _STOP_FALL * level.alpha or level.size < best.size + _STOP_GROWTH):
         return False
     rise = level.mean - best.mean
@@ -93,41 +96,62 @@ class Curve:
         self._margin = np.maximum(self.se, sums.sum(axis=1) * np.linalg.norm(held_out.weights))
 
     def _walk(self, runs: list[Reweighting], grid: Grid) -> Iterator[_Level]:
-        search, design, weights = self._search, self.problem.design, self.held_out.weights
-        index, last = 0, None
-        with _mapper(search.n_jobs) as each:
+        """Sets `_best` as it goes."""
+        may_leap = self._search.early_stop and grid.is_ours and len(self.held_out.weights) >= _MANY_ROWS
+        index, leap, last, plateau_end = 0, 1, None, 0
+        with _mapper(self._search.n_jobs) as each:
             while True:
-                alpha = float(grid.levels[index])
-                fit = Reweighting.fit if index < grid.count else Reweighting.explore
-                sizes = [np.count_nonzero(s[0]) for s in takewhile(bool, each(fit, runs, [alpha] * len(runs)))]
-                if len(sizes) < len(runs):
+                level = self._visit(each, runs, index, last)
+                if last and leap > 1 and (level is None or level.mean != last.mean):  # it left the plateau: go back
+                    index, leap, plateau_end = last.index + 1, 1, index
+                    continue
+                if level is None:
                     self._is_cut_short = last is self._best
                     return
-                size = sum(sizes) / len(runs)
-                residual = self.held_out.residual(runs)
-                losses = self.held_out.losses(residual)
-                mean = float(weights @ losses)
-                if last and abs(mean - last.mean) <= 1e-13 * (abs(mean) + design.y_spread):
-                    mean = last.mean  # on a plateau, rounding must not choose the level
-                level = _Level(alpha, residual, losses, mean, size)
-                if last is None or mean < self._best.mean:
+                if last is None or level.mean < self._best.mean:
                     self._best: _Level = level
                 yield level
-                if index == len(grid.levels) - 1:
+                if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
                     return
-                best, is_counted = self._best, index + 1 < grid.count
-                if grid.is_ours and level is not best and size >= search.expected_size:
-                    if (search.early_stop or not is_counted) and _clearly_worse(level, best, weights):
-                        return
-                    # Collinear columns give minima that deeper ones follow, while the model is still small.
-                    if not is_counted and last and size >= best.size + _STOP_GROWTH and mean >= last.mean:
-                        return
-                if not is_counted and last and size >= design.n_free:
-                    moved = np.abs(residual - last.residual) @ weights
-                    if moved <= _SETTLED * (1 - alpha / last.alpha) * (np.abs(residual) @ weights):
-                        index = len(grid.levels) - 2
-                index = min(index + (1 if is_counted or level is best else _SEARCH_STRIDE), len(grid.levels) - 1)
-                last = level
+                # A concave penalty gives one fit over a long run of levels, of which few need a visit.
+                is_flat = may_leap and last is not None and level.mean == last.mean and index >= plateau_end
+                leap = min(2 * leap, _LONGEST_LEAP, grid.count - 1 - index) if is_flat else 1
+                index, last = index + leap if leap > 1 else self._next_index(level, last), level
+
+    def _visit(self, each: Any, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
+        """None if it is a spare level that cannot be solved."""
+        alpha, fit = (
+            float(self._grid.levels[index]),
+            Reweighting.fit if index < self._grid.count else Reweighting.explore,
+        )
+        sizes = [np.count_nonzero(stages[0]) for stages in takewhile(bool, each(fit, runs, [alpha] * len(runs)))]
+        if len(sizes) < len(runs):
+            return None
+        residual = self.held_out.residual(runs)
+        losses = self.held_out.losses(residual)
+        mean = float(self.held_out.weights @ losses)
+        if last and abs(mean - last.mean) <= 1e-13 * (abs(mean) + self.problem.design.y_spread):
+            mean = last.mean  # on a plateau, rounding must not choose the level
+        return _Level(index, alpha, residual, losses, mean, sum(sizes) / len(runs))
+
+    def _is_past_minimum(self, level: _Level, last: _Level) -> bool:
+        best, is_spare = self._best, level.index + 1 >= self._grid.count
+        if not self._grid.is_ours or level is best or level.size < self._search.expected_size:
+            return False
+        if (self._search.early_stop or is_spare) and _clearly_worse(level, best, self.held_out.weights):
+            return True
+        # Collinear columns give minima that deeper ones follow, while the model is still small.
+        return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+
+    def _next_index(self, level: _Level, last: _Level | None) -> int:
+        end, weights = len(self._grid.levels) - 1, self.held_out.weights
+        if level.index + 1 < self._grid.count:
+            return level.index + 1
+        if last and level.size >= self.problem.design.n_free:
+            moved = np.abs(level.residual - last.residual) @ weights
+            if moved <= _SETTLED * (1 - level.alpha / last.alpha) * (np.abs(level.residual) @ weights):
+                return end
+        return min(level.index + (1 if level is self._best else _SEARCH_STRIDE), end)
 
     def choose(self, rule: str, start: Start = None) -> tuple[int, Solution]:
         """The position of the chosen level, and the fit to all rows there.

@@ -121,3 +121,12 @@ def test_early_stop_visits_fewer_levels_and_chooses_the_same():
 
 def test_threads_change_nothing():
     np.testing.assert_array_equal(ModelCV(n_jobs=2).fit(X, y).cv_mean_, ModelCV().fit(X, y).cv_mean_)
+
+
+def test_on_tall_data_a_plateau_is_crossed_in_leaps_with_the_same_choice():
+    tall, response = make_data(25_000, 8)
+    response += 0.03 * tall[:, 5]  # a weak signal, which ends the plateau
+    quick, whole = ModelCV().fit(tall, response), ModelCV(early_stop=False).fit(tall, response)
+    assert len(quick.alphas_) < len(whole.alphas_) - 10
+    np.testing.assert_allclose(quick.coef_, whole.coef_, atol=1e-3)
+    assert quick.coef_[5] == pytest.approx(0.03, abs=0.02)

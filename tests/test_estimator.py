@@ -199,3 +199,14 @@ def test_plots_draw_on_the_given_axes_and_keep_names_as_text():
     assert plot_cv(ModelCV([0.3, 0.7]).fit(X, y), right) is right
     left.figure.draw_without_rendering()
     assert names[0] in [text.get_text() for text in left.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    "fit", [lambda **k: Model(**k).fit(X, y), lambda **k: ModelCV(**k).fit(X, y), lambda **k: quantile_path(X, y, **k)]
+)
+def test_verbose_shows_progress_on_standard_error(fit, capsys):
+    fit()
+    assert capsys.readouterr() == ("", "")
+    pickle.dumps(fit(verbose=True))
+    out, err = capsys.readouterr()
+    assert (out, "alpha=" in err) == ("", True)

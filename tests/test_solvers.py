@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from reference import KERNEL_LAWS, PENALTIES, exact_objective, highs_objective, kkt_residual, make_data
 from scipy import sparse
 
-from sqr import PenalizedLeastSquaresCV, SmoothedQuantileRegressor, quantile_path
+from sqr import PenalizedLeastSquaresCV, SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, quantile_path
 
 
 @st.composite
@@ -136,3 +136,47 @@ def test_least_squares_agrees_with_glmnet():
     for index in (5, 20, 40):
         ours = PenalizedLeastSquaresCV(alphas=[theirs.lambda_path_[index]], penalty="l1").fit(X, y)
         np.testing.assert_allclose(ours.coef_, theirs.coef_path_[:, index], atol=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_wide_sparse_columns_meet_the_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    n, p = rng.choice([15, 60, 200]), rng.choice([120, 400])
+    X = (rng.random((n, p)) < rng.choice([0.005, 0.03, 0.1])) * (rng.standard_normal((n, p)) if seed % 2 else 1.0)
+    if seed % 3 == 0:  # full columns that are nearly equal and far from zero, and a whole set of indicators
+        X[:, :6] = 5 + rng.standard_normal((n, 1)) + 0.01 * rng.standard_normal((n, 6))
+        X[:, 6:16] = np.eye(10)[rng.integers(0, 10, n)]
+    y = X[:, :30] @ rng.standard_normal(30) + rng.standard_t(rng.choice([1, 5]), n)
+    weights = rng.exponential(size=n) if seed % 4 == 0 else None
+    model = SmoothedQuantileRegressor(
+        rng.choice([0.05, 0.5, 0.8]),
+        alpha=rng.choice([0.005, 0.02, 0.1]),
+        penalty=rng.choice(PENALTIES),
+        kernel=rng.choice(list(KERNEL_LAWS)),
+        bandwidth=rng.choice([0.03, 0.3, 3]),
+        fit_intercept=seed % 5 > 0,
+        standardize=seed % 7 > 0,
+    )
+    assert kkt_residual(model.fit(sparse.csc_array(X), y, weights), X, y, weights) <= 1.01e-6
+
+
+@pytest.mark.parametrize("outlier", [0, 1e18])
+def test_wide_sparse_equals_dense_and_duplicates_stay_at_zero(outlier):
+    rng = np.random.default_rng(0)
+    X = (rng.random((600, 150)) < 0.05) * 1.0
+    X[:, -3:] = X[:, :3] * [1, -2, 5]
+    y = X[:, :3] @ [3, -3, 2] + rng.standard_t(3, 600)
+    y[0] += outlier
+    dense, thin = (SmoothedQuantileRegressorCV().fit(given, y) for given in (X, sparse.csr_array(X)))
+    np.testing.assert_allclose(thin.predict(X), dense.predict(X), atol=1e-3)
+    assert ((thin.coef_[:3] != 0) ^ (thin.coef_[-3:] != 0)).all()
+
+
+def test_thousands_of_rare_columns_take_few_iterations():
+    rng = np.random.default_rng(0)
+    X = sparse.eye_array(6000, format="csr")[rng.integers(0, 6000, 6000)]
+    model = SmoothedQuantileRegressor(alpha=0.002, scale=1).fit(
+        X, X @ rng.standard_normal(6000) + rng.standard_t(3, 6000)
+    )
+    assert np.count_nonzero(model.coef_) > 2000
+    assert model.n_iter_ < 300

@@ -87,12 +87,12 @@ def _parse(source: bytes) -> list[ast.stmt]:
     return [s for s in tree.body if not (isinstance(s, ast.If) and ast.unparse(s.test) in _NEVER_RUN)]
 
 
-def _imports(node: ast.AST, package: str) -> Iterator[tuple[str, str, str]]:
-    """For each import within a node: the name that it binds, the module, and the name in it."""
-    for child in ast.walk(node):
+def _imports(nodes: list[ast.Import | ast.ImportFrom], package: str) -> Iterator[tuple[str, str, str]]:
+    """For each import: the name that it binds, the module, and the name in it."""
+    for child in nodes:
         if isinstance(child, ast.Import):
             yield from (((a.asname or a.name).partition(".")[0], a.name, _EVERYTHING) for a in child.names)
-        elif isinstance(child, ast.ImportFrom):
+        else:
             module = "." * child.level + (child.module or "")
             module = importlib.util.resolve_name(module, package) if package else module.lstrip(".")
             yield from ((a.asname or a.name, module, a.name) for a in child.names)
@@ -121,6 +121,7 @@ class _Statement:
     uses: set[str]
     attributes: set[str]
     decorators: set[str]
+    imports: list[ast.Import | ast.ImportFrom]
 
 
 @lru_cache(maxsize=256)
@@ -132,8 +133,9 @@ def _statements(source: bytes) -> list[_Statement]:
         counts[kind] += not isinstance(node, ast.Import | ast.ImportFrom)
         attributes = {child.attr for child in ast.walk(node) if isinstance(child, ast.Attribute)}
         decorators = set().union(*map(_names_in, getattr(node, "decorator_list", ())))
+        imports = [child for child in ast.walk(node) if isinstance(child, ast.Import | ast.ImportFrom)]
         text = f"{counts[kind]} {ast.unparse(node)}"
-        statements.append(_Statement(node, binds, text, _names_in(node), attributes, decorators))
+        statements.append(_Statement(node, binds, text, _names_in(node), attributes, decorators, imports))
     return statements
 
 
@@ -189,7 +191,7 @@ class Fingerprints:
             yield f"{module}.{name}", _EVERYTHING
         for statement in statements:
             if isinstance(statement.node, ast.Import | ast.ImportFrom):
-                for bound, origin, original in _imports(statement.node, package):
+                for bound, origin, original in _imports(statement.imports, package):
                     if name in (bound, _EVERYTHING) or bound == _EVERYTHING:
                         pieces.add(f"{module} {bound} = {origin}.{original}")
                         yield origin, name if bound == _EVERYTHING else original
@@ -200,7 +202,7 @@ class Fingerprints:
             ):
                 pieces.add(f"{module} {statement.text}")
                 yield from ((module, used) for used in statement.uses)
-                yield from ((origin, original) for _, origin, original in _imports(statement.node, package))
+                yield from ((origin, original) for _, origin, original in _imports(statement.imports, package))
                 if top != "sqr":
                     yield from _looked_up(statement, module, package, path)
 

@@ -18,7 +18,7 @@ from .line_search import Rows, advance
 from .optimality import violation
 from .smooth import SmoothSolver
 
-_SIZE, _DAMPING, _DEBT = range(3)
+_SIZE, _DAMPING, _DEBT, _CARRIED = range(4)
 _LONG_SOLVE = 100  # iterations on one working set
 
 
@@ -29,7 +29,7 @@ class _State(NamedTuple):
     members: Ints  # in the factor's order
     factor: Floats
     reference: Floats  # the rows' curvatures in the factor
-    scalars: Floats  # _DEBT counts the slow iterations since the factor was fresh
+    scalars: Floats  # _DEBT counts the slow iterations since the factor was fresh; _CARRIED, those of calls cut short
 
 
 @inner
@@ -164,7 +164,7 @@ def _descend(
         price = 1.0 + enlisted / 25.0  # of a fresh factor, in iterations
         fresh = scalars[_DEBT] + 0.5 * (enlisted - size) >= price
         if fresh:
-            _refresh(X, state, enlisted, rows.curvature, kkt, spread, iterations >= _LONG_SOLVE)
+            _refresh(X, state, enlisted, rows.curvature, kkt, spread, scalars[_CARRIED] + iterations >= _LONG_SOLVE)
         else:
             for position in range(size, enlisted):
                 _extend(X, state, position, change, move, compact)
@@ -206,7 +206,7 @@ def _descend(
             scalars[_DEBT] += min(members_kkt / before * 4.0, 2.0)
         if kkt <= target:
             break
-    scalars[_SIZE] = size
+    scalars[_SIZE], scalars[_CARRIED] = size, 0.0 if kkt <= target else scalars[_CARRIED] + iterations
     return iterations
 
 
@@ -221,7 +221,7 @@ class Newton(SmoothSolver):
             members=np.zeros(len(self.coef), np.int64),
             factor=np.empty((0, 0)),
             reference=np.empty(len(self.y)),
-            scalars=np.array([0.0, 0.0, np.inf]),
+            scalars=np.array([0.0, 0.0, np.inf, 0.0]),
         )
 
     def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
@@ -229,4 +229,5 @@ class Newton(SmoothSolver):
         if len(working) + 4 > len(state.factor):
             state = self._state = state._replace(factor=enlarged(state.factor, len(working) + 4))
         spread = max(self.spread, self.loss.bandwidth)
-        return _descend(self.X, self.loss, spread, state, rows, working, penalty, kkt, target, max_iter)
+        most = min(max_iter, self._iterations_per_call())
+        return _descend(self.X, self.loss, spread, state, rows, working, penalty, kkt, target, most)

@@ -107,6 +107,19 @@ def _survey(
     return kkt, count + watched, left_out
 
 
+@compiled
+def _residual_if_known(coef: Floats, penalty: Floats, score: Floats, error: Floats) -> float:
+    """The KKT residual from the scores alone; infinite if one of them is too rough to tell."""
+    worst = 0.0
+    for j in range(len(coef)):
+        if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
+            distance = violation(coef[j], score[j], penalty[j])
+            if error[j] > 0.0 or distance != distance:
+                return np.inf
+            worst = max(worst, distance)
+    return worst
+
+
 class WorkingSet:
     """The columns worth iterating on: those in the model, and those that are close to entering it."""
 
@@ -122,6 +135,11 @@ class WorkingSet:
     def columns(self) -> Ints:
         return self._listed[: self._count]
 
+    def include(self, column: int) -> None:
+        if column not in self.columns:
+            self._listed[self._count] = column
+            self._count += 1
+
     def moved(self) -> None:
         """The slopes changed, and the solver kept the scores of `columns` exact."""
         self._current = False
@@ -129,6 +147,10 @@ class WorkingSet:
     def forget(self) -> None:
         """The slopes changed, and no score was kept up."""
         self._count, self._current = 0, False
+
+    def known_residual(self, coef: Floats, penalty: Floats) -> float:
+        """The KKT residual under a new penalty, if the last survey's scores suffice to tell it; else infinity."""
+        return _residual_if_known(coef, penalty, self.score, self._error) if self._current else np.inf
 
     def survey(self, X: Columns, slope: Floats, coef: Floats, penalty: Floats, tol: float) -> float:
         """The KKT residual over all columns. If it is above `tol`, the set is chosen anew."""

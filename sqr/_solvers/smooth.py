@@ -9,6 +9,8 @@ from .._kernels import derivatives
 from .base import Solver
 from .line_search import Rows
 
+_ENTRIES_PER_CALL = 100_000_000  # of X, summed over iterations: a few tenths of a second
+
 
 class SmoothSolver(Solver):
     @abstractmethod
@@ -19,13 +21,21 @@ class SmoothSolver(Solver):
         """
 
     def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
-        rows, working, done = self._rows(), self._working, 0
+        working, done = self._working, 0
+        if (kkt := working.known_residual(self.coef, penalty)) <= tol:  # a later stage often has nothing to do
+            return kkt, 0
+        rows = self._rows()
         while True:
             kkt = working.survey(self.X, rows.slope, self.coef, penalty, tol)
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 return kkt, done
-            done += self._improve(rows, penalty, kkt, max(tol, 0.3 * working.left_out), max_iter - done)
+            target = max(tol, 0.3 * working.left_out)
+            done += self._improve(rows, penalty, kkt, target, max_iter - done)
             working.moved()
+
+    def _iterations_per_call(self) -> int:
+        """Compiled code hears no Ctrl-C, so on large data it must return often."""
+        return max(_ENTRIES_PER_CALL // (len(self.y) * (len(self._working.columns) + 1)), 1)
 
     def slopes(self) -> Floats:
         return self._rows().slope

@@ -1,0 +1,80 @@
+"""Sparse, dense and tall designs: the default cross-validation, beside glmnet's of least squares."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sqr import SmoothedQuantileRegressorCV
+from sqr.experiments.designs import toeplitz
+
+from .peers import r_version, timed, timed_in_r
+
+_Drawn = tuple[Any, Any]  # X and the true coefficients
+
+
+def _signals(rng: Any, p: int, among: Any, values: Any) -> Any:
+    coef = np.zeros(p)
+    coef[rng.choice(among, len(values), replace=False)] = values
+    return coef
+
+
+def _zipf_indicators(rng: Any, n: int, p: int, power: float, per_row: int) -> Any:
+    chances = np.arange(1.0, p + 1) ** -power
+    columns = rng.choice(p, (n, per_row), p=chances / chances.sum())
+    counts = sparse.coo_array((np.ones(columns.size), (np.arange(n).repeat(per_row), columns.ravel())), (n, p))
+    return counts.tocsc().sign()
+
+
+def one_hot(rng: Any, n: int = 5000, p: int = 1503) -> _Drawn:
+    X = sparse.hstack([rng.standard_normal((n, 3)), _zipf_indicators(rng, n, p - 3, 1.0, 1)], format="csc")
+    return X, np.append(np.ones(3), rng.standard_normal(p - 3))
+
+
+def text(rng: Any, n: int = 5000, p: int = 50_000) -> _Drawn:
+    return _zipf_indicators(rng, n, p, 1.05, 60), _signals(rng, p, range(10, 2000), rng.choice([-1.5, 1.5], 150))
+
+
+def many_signals(rng: Any, n: int = 3000, p: int = 2000) -> _Drawn:
+    return toeplitz(rng, n, p, 0.5), _signals(rng, p, p, rng.normal(0, 0.3, 400))
+
+
+def genotypes(rng: Any, n: int = 4000, p: int = 20_000) -> _Drawn:
+    return (toeplitz(rng, n, p, 0.8) > rng.uniform(0, 1.5, p)) * 1.0, _signals(rng, p, p, rng.normal(0, 0.5, 100))
+
+
+def tall(rng: Any, n: int = 1_000_000, p: int = 50) -> _Drawn:
+    return toeplitz(rng, n, p, 0.7), _signals(rng, p, range(0, 20, 2), np.ones(10))
+
+
+DESIGNS: list[Callable[..., _Drawn]] = [one_hot, text, many_signals, genotypes, tall]
+
+
+def _in_r(X: Any, y: Any) -> tuple[float, Any]:
+    given = {"values": X.data, "rows": X.indices, "starts": X.indptr} if sparse.issparse(X) else {"X": X}
+    return timed_in_r("glmnet_cv", y=y, quantile=0.5, **given)
+
+
+def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
+    rng = np.random.default_rng(0)
+    X, coef = design(rng, 200) if is_tiny else design(rng)
+    y = X @ coef + rng.standard_t(3, X.shape[0])
+    seconds, model = timed(lambda: SmoothedQuantileRegressorCV().fit(X, y))
+    row = {"design": design.__name__, "n": X.shape[0], "p": X.shape[1], "seconds": seconds, "kkt": model.kkt_residual_}
+    row |= {"selected": np.count_nonzero(model.coef_), "sse": np.square(model.coef_ - coef).sum()}
+    if r_version("glmnet"):
+        theirs, fit = _in_r(X, y)
+        row |= {
+            "glmnet_seconds": theirs,
+            "glmnet_sse": np.square(fit[1:] - coef).sum(),
+            "over_glmnet": seconds / theirs,
+        }
+    print(f"{design.__name__}: {seconds:.3g} s", file=sys.stderr, flush=True)
+    return row
+
+
+def measure(is_tiny: bool) -> pd.DataFrame:
+    return pd.DataFrame([_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)])

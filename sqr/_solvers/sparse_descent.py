@@ -1,0 +1,300 @@
+"""The default solver on sparse columns: coordinate descent, sped up by truncated Newton steps.
+
+A rare column touches a few rows, so minimising over its coefficient alone is cheap, and can be done exactly even
+where those rows have no curvature. That finds the support (Friedman, Hastie and Tibshirani, 2010). Once sweeps make
+slow progress, conjugate gradients on the support deal with the correlations (Nocedal and Wright, 2006, section 7.1).
+That needs no matrix of the selected columns.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._compile import Floats, Ints, compiled, inner
+from .._kernels import Loss, derivatives
+from .columns import Columns, combine, correlate, total
+from .line_search import Rows, advance
+from .newton import Newton
+from .optimality import violation
+
+_MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
+_SLOW_SWEEP = 0.2  # a sweep that leaves more than this share of the KKT residual is followed by a Newton step
+_FAIR_STEP = 0.3  # of a Newton step; a shorter one shows that its direction was poor
+_SAME_PRODUCT = 1e-12  # a relative difference that is only rounding
+_LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
+_FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
+_ENTRIES_PER_CALL = 1_000_000  # of X, summed over iterations; compiled code hears no Ctrl-C until it returns
+_MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
+
+
+@inner
+def _minimise_coordinate(
+    loss: Loss,
+    spread: float,
+    values: Floats,
+    scratch: Floats,
+    score: float,
+    curvature: float,
+    coef: float,
+    penalty: float,
+    tol: float,
+) -> float:
+    """The new coefficient, by Newton's method within a bracket. `scratch` holds the column's own rows.
+
+    Its lines are their residuals, weights, slopes and curvatures; all but the weights are brought up to date.
+    """
+    count, largest = len(values), 0.0
+    residual, weights, slopes, curvatures = (
+        scratch[0, :count],
+        scratch[1, :count],
+        scratch[2, :count],
+        scratch[3, :count],
+    )
+    for at in range(count):
+        largest = max(largest, abs(values[at]))
+    low, high, reach, goal = -np.inf, np.inf, spread / largest, max(0.05 * violation(coef, score, penalty), tol)
+    for _ in range(_MOST_TRIALS):
+        gradient = np.copysign(penalty, coef if coef != 0.0 else score) - score
+        low, high = (coef, high) if gradient < 0.0 else (low, coef)
+        length = abs(gradient) / curvature if abs(gradient) < reach * curvature else reach
+        reach, trial = 2.0 * max(reach, length), coef - np.copysign(length, gradient)
+        if not low < trial < high:
+            trial = 0.5 * (low + high)
+        if penalty > 0.0 and trial * coef < 0.0:  # the penalty's kink lies on the way
+            trial = 0.0
+        if not np.isfinite(trial):
+            break
+        for at in range(count):
+            residual[at] -= (trial - coef) * values[at]
+        derivatives(loss, residual, weights, slopes, curvatures)
+        coef, score, curvature = trial, 0.0, 0.0
+        for at in range(count):
+            score += slopes[at] * values[at]
+            curvature += curvatures[at] * values[at] * values[at]
+        if violation(coef, score, penalty) <= goal:
+            break
+    return coef
+
+
+@inner
+def _sweep(
+    X: Columns,
+    loss: Loss,
+    spread: float,
+    coef: Floats,
+    rows: Rows,
+    working: Ints,
+    penalty: Floats,
+    tol: float,
+    scratch: Floats,
+) -> None:
+    """Each move leaves the column's zeros alone, and so moves the intercept too: centring would touch every row."""
+    intercept, n = len(coef) - 1, len(rows.residual)
+    for j in working:
+        is_intercept, start = j == intercept, X.indptr[j]
+        count, gain = n if is_intercept else X.indptr[j + 1] - start, X.inverse_sd[j]
+        values, score, curvature = scratch[4, :count], 0.0, 0.0
+        for at in range(count):
+            i = np.uint64(at if is_intercept else X.indices[start + at])
+            values[at] = gain if is_intercept else gain * X.data[start + at]
+            score += rows.slope[i] * values[at]
+            curvature += rows.curvature[i] * values[at] * values[at]
+        if violation(coef[j], score, penalty[j]) <= tol:
+            continue
+        for at in range(count):
+            i = np.uint64(at if is_intercept else X.indices[start + at])
+            scratch[0, at], scratch[1, at] = rows.residual[i], X.weights[i]
+            scratch[2, at], scratch[3, at] = rows.slope[i], rows.curvature[i]
+        new = _minimise_coordinate(loss, spread, values, scratch, score, curvature, coef[j], penalty[j], tol)
+        for at in range(count):
+            i = np.uint64(at if is_intercept else X.indices[start + at])
+            rows.residual[i], rows.slope[i], rows.curvature[i] = scratch[0, at], scratch[2, at], scratch[3, at]
+        if not is_intercept:
+            coef[intercept] += (new - coef[j]) * gain * X.center[j]
+        coef[j] = new
+
+
+@inner
+def _hessian_diagonal(X: Columns, support: Ints, curvature: Floats, out: Floats) -> None:
+    whole = total(curvature)
+    for a in range(len(support)):
+        j, value = support[a], 0.0
+        for at in range(X.indptr[j], X.indptr[j + 1]):
+            value += curvature[X.indices[at]] * X.data[at] * (X.data[at] - 2.0 * X.center[j])
+        out[a] = max(value + whole * X.center[j] ** 2, 0.0) * X.inverse_sd[j] ** 2
+
+
+@inner
+def _newton_step(
+    X: Columns,
+    loss: Loss,
+    spread: float,
+    coef: Floats,
+    score: Floats,
+    rows: Rows,
+    working: Ints,
+    penalty: Floats,
+    kkt: float,
+    scratch: Floats,
+) -> None:
+    """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
+    support = working[coef[working] != 0.0]
+    size, change, wide = len(support), scratch[0], np.empty(len(coef))
+    remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    damping = max(total(rows.curvature), 0.05 / spread) * max(0.3 * min(kkt, 1.0), 1e-11)
+    _hessian_diagonal(X, support, rows.curvature, diagonal)
+    norm = 0.0
+    for a in range(size):
+        j = support[a]
+        remainder[a], diagonal[a] = score[j] - np.copysign(penalty[j], coef[j]), diagonal[a] + damping
+        direction[a] = remainder[a] / diagonal[a]
+        norm += remainder[a] * direction[a]
+    goal = _FORCING**2 * norm
+    for _ in range(_MOST_PRODUCTS):
+        if not norm > goal:
+            break
+        for a in range(size):
+            wide[support[a]] = direction[a]
+        combine(X, support, wide, change)
+        for i in range(len(change)):
+            change[i] *= rows.curvature[i]
+        correlate(X, support, change, score)
+        bend = 0.0
+        for a in range(size):
+            score[support[a]] += damping * direction[a]
+            bend += direction[a] * score[support[a]]
+        length, before, norm = norm / bend, norm, 0.0
+        for a in range(size):
+            move[a] += length * direction[a]
+            remainder[a] -= length * score[support[a]]
+            norm += remainder[a] * remainder[a] / diagonal[a]
+        for a in range(size):
+            direction[a] = remainder[a] / diagonal[a] + norm / before * direction[a]
+
+    # Stopping some at zero can spoil the direction. The plain one, up to the first zero, always leads downhill.
+    for stops_at_zero in (True, False):
+        limit, penalty_slope = np.inf, 0.0
+        for a in range(size):
+            j = support[a]
+            wide[j] = move[a]
+            if penalty[j] > 0.0 and wide[j] * coef[j] < 0.0:
+                wide[j] = -coef[j] if stops_at_zero and abs(wide[j]) > abs(coef[j]) else wide[j]
+                limit = min(limit, -coef[j] / wide[j])
+            penalty_slope += np.copysign(penalty[j], coef[j]) * wide[j]
+        combine(X, support, wide, change)
+        step = advance(loss, X.weights, rows, change, penalty_slope, limit)
+        for j in support:
+            coef[j] = 0.0 if wide[j] != 0.0 and -coef[j] / wide[j] == step else coef[j] + step * wide[j]
+        if step > _FAIR_STEP or step == limit:
+            return
+
+
+@inner
+def _without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats, probe: Floats) -> Ints:
+    """Leave out each column at zero that has a twin, which it would only share a coefficient with.
+
+    `probe` is random on the rows with weight, so only twins have the same product with it.
+    """
+    products, is_kept = np.empty(len(coef)), np.ones(len(working), np.bool_)
+    correlate(X, working, probe, products)
+    marks = np.abs(products[working])
+    order, start = np.argsort(marks), 0
+    while start < len(order):
+        end = start + 1
+        while end < len(order) and marks[order[end]] - marks[order[start]] < _SAME_PRODUCT * marks[order[end]]:
+            end += 1
+        for a in order[start:end]:
+            for b in order[start:end]:
+                j, twin = working[a], working[b]
+                if coef[j] == 0.0 and penalty[twin] == penalty[j] and (coef[twin] != 0.0 or b < a):
+                    is_kept[a] = False
+        start = end
+    return working[is_kept]
+
+
+@inner
+def _residual_on(X: Columns, coef: Floats, score: Floats, rows: Rows, working: Ints, penalty: Floats) -> float:
+    correlate(X, working, rows.slope, score)
+    kkt = 0.0
+    for j in working:
+        kkt = max(kkt, violation(coef[j], score[j], penalty[j]))
+    return kkt
+
+
+@compiled
+def _descend(
+    X: Columns,
+    loss: Loss,
+    spread: float,
+    coef: Floats,
+    score: Floats,
+    rows: Rows,
+    working: Ints,
+    penalty: Floats,
+    probe: Floats,
+    kkt: float,
+    target: float,
+    max_iter: int,
+) -> int:
+    """Iterate on the working set until its KKT residual is at most `target`. Returns the iterations."""
+    scratch, iterations = np.empty((5, len(rows.residual))), 0
+    distinct = _without_duplicates(X, coef, working, penalty, probe)
+    while iterations < max_iter:
+        iterations += 1
+        _sweep(X, loss, spread, coef, rows, distinct, penalty, max(0.3 * target, 0.01 * kkt), scratch)
+        before, kkt = kkt, _residual_on(X, coef, score, rows, working, penalty)
+        if kkt > target and kkt > _SLOW_SWEEP * before:
+            _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, scratch)
+            kkt = _residual_on(X, coef, score, rows, working, penalty)
+        if kkt <= target:
+            break
+    return iterations
+
+
+@lru_cache(maxsize=1)
+def _random_numbers(n: int) -> Floats:
+    return np.random.default_rng(0).standard_normal(n)
+
+
+class SparseDescent(Newton):
+    """Hands over to the factorised Newton method once it has spent about what that would cost.
+
+    That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
+    """
+
+    def _prepare(self) -> None:
+        self._is_factorised, self._spent = False, 0
+
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+        self._spent = 0
+        return super().solve(penalty, tol, max_iter)
+
+    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+        working, n, size = self._working, len(self.y), np.count_nonzero(self.coef)
+        entries = int((self.X.indptr[working.columns + 1] - self.X.indptr[working.columns]).sum()) + n
+        budget = _LEAST_BUDGET + int(n * size**2 / (_FACTOR_ADVANTAGE * entries)) - self._spent
+        if budget <= 0 and not self._is_factorised:
+            self._is_factorised = True
+            super()._prepare()
+        if self._is_factorised:
+            return super()._improve(rows, penalty, kkt, target, max_iter)
+        working.include(len(self.coef) - 1)  # the intercept moves with every column
+        most = min(max_iter, budget, max(_ENTRIES_PER_CALL // entries, 1))
+        spread = max(self.spread, self.loss.bandwidth)
+        probe = self.X.weights * _random_numbers(n)
+        done = _descend(
+            self.X,
+            self.loss,
+            spread,
+            self.coef,
+            working.score,
+            rows,
+            working.columns,
+            penalty,
+            probe,
+            kkt,
+            target,
+            most,
+        )
+        self._spent += done
+        return done
