@@ -77,4 +77,5 @@ def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
 
 
 def measure(is_tiny: bool) -> pd.DataFrame:
+    SmoothedQuantileRegressorCV().fit(sparse.eye_array(200), np.arange(200))  # compiling is not timed
     return pd.DataFrame([_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)])

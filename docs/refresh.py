@@ -236,6 +236,16 @@ BLOCKS["exact"] = lambda: against_peers("exact QR-Lasso", {"objective_gap": "abo
 
 
 @block
+def large() -> str:
+    rows = read("benchmarks", "large")
+    table = pd.DataFrame({"design": rows["design"], "n x p": [f"{r.n:,} x {r.p:,}" for r in rows.itertuples()]})
+    names = {"seconds": "sqr, s", "glmnet_seconds": "glmnet, s", "over_glmnet": "sqr over glmnet"}
+    for column, name in (names | {"sse": "error: sqr", "glmnet_sse": "error: glmnet"}).items():
+        table[name] = rows[column].map(rounded)
+    return markdown(table)
+
+
+@block
 def accuracy() -> str:
     rows = read("benchmarks", "accuracy")
     names = {"cv": "cross-validated", "calibrated": "cross-validated and calibrated", "plain": '`alpha="auto"`'}

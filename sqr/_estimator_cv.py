@@ -135,6 +135,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.alphas_ = self._each([fit.curve.alphas for fit in fits], stack=False)
         self.cv_mean_ = self._each([fit.curve.mean for fit in fits], stack=False)
         self.cv_se_ = self._each([fit.curve.se for fit in fits], stack=False)
+        self._cv_loss_of_intercept = self._each([fit.curve.loss_of_intercept() for fit in fits])
         self.cv_share_below_ = self._each([fit.share_below for fit in fits])
 
     def _fit_one(self, folds: list[Fold], search: Search, start: Start, problem: Problem) -> _TunedFit:

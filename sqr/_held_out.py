@@ -24,6 +24,7 @@ class HeldOut:
         self._rows = np.concatenate([fold.held_out for fold in folds])
         self._starts = np.cumsum([0] + [len(fold.held_out) for fold in folds[:-1]])
         self.weights = design.stored.weights[self._rows] / design.stored.weights[self._rows].sum()
+        self.training_share = np.mean([np.count_nonzero(fold.X.weights) for fold in folds]) / len(design.rows)
         is_far = (np.abs(design.y) > _FAR * self._spread) & (problem.loss.kernel != SQUARED)
         self._near_y = np.where(is_far, 0.0, design.y) if is_far.any() else design.y
         self._far = np.flatnonzero(is_far[self._rows])
@@ -51,6 +52,15 @@ class HeldOut:
     def residual_of(self, fitted: Floats) -> Floats:
         """Of one fit to all rows."""
         return (self._near_y - fitted)[self._rows]
+
+    def residual_of_intercepts(self, y: Floats) -> Floats:
+        """Of each fold's own quantile of y."""
+        parts = []
+        for fold in self._folds:
+            is_seen = fold.X.weights > 0
+            intercept = weighted_quantile(y[is_seen], fold.X.weights[is_seen], self._loss.quantile)
+            parts.append(self._near_y[fold.held_out] - intercept)
+        return np.concatenate(parts)
 
     def losses(self, residual: Floats) -> Floats:
         losses, fitted = self._plain_losses(residual), -residual[self._far]

@@ -25,6 +25,7 @@ _SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather t
 # With so many held-out rows, a plateau is crossed in leaps of up to so many levels.
 _MANY_ROWS, _LONGEST_LEAP = 20_000, 8
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
+_MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
 _SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
 
 
@@ -120,10 +121,8 @@ class Curve:
 
     def _visit(self, each: Any, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
         """None if it is a spare level that cannot be solved."""
-        alpha, fit = (
-            float(self._grid.levels[index]),
-            Reweighting.fit if index < self._grid.count else Reweighting.explore,
-        )
+        alpha = float(self._grid.levels[index])
+        fit = Reweighting.fit if index < self._grid.count else Reweighting.explore
         sizes = [np.count_nonzero(stages[0]) for stages in takewhile(bool, each(fit, runs, [alpha] * len(runs)))]
         if len(sizes) < len(runs):
             return None
@@ -173,6 +172,11 @@ class Curve:
             self.mean[index] += excess
             refuted[index] = solution
 
+    def loss_of_intercept(self) -> float:
+        """The held-out loss with no column, with any far y counted as it is in `mean`."""
+        residual = self.held_out.residual_of_intercepts(self.problem.design.y)
+        return float(self.held_out.weights @ self.held_out.losses(residual) + self._offset)
+
     def residual_at(self, index: int) -> Floats:
         """The held-out residuals of the folds' last stages."""
         return self._residual(index, self.problem)
@@ -192,6 +196,8 @@ class Curve:
     def _excess(self, index: int, solution: Solution) -> float:
         """By how much a fit to all rows is worse than the folds' fits, if clearly so; else 0."""
         held_out, weights = self.held_out, self.held_out.weights
+        if held_out.training_share < _MOST_ROWS:  # a moving window is meant to be unlike all rows
+            return 0.0
         stage = solution.standardised[-1 if self._tuned is self.problem else 0]
         seen = held_out.residual_of(self.problem.design.fitted(stage))
         excess = weights @ held_out.losses(seen) + self._offset - self.mean[index]

@@ -130,3 +130,11 @@ def test_on_tall_data_a_plateau_is_crossed_in_leaps_with_the_same_choice():
     assert len(quick.alphas_) < len(whole.alphas_) - 10
     np.testing.assert_allclose(quick.coef_, whole.coef_, atol=1e-3)
     assert quick.coef_[5] == pytest.approx(0.03, abs=0.02)
+
+
+def test_a_moving_window_reports_its_own_loss():
+    drifting = y + 0.3 * np.arange(len(y)) ** 1.2
+    splits = list(TimeSeriesSplit(8, max_train_size=10, test_size=5).split(X))
+    model = ModelCV(alphas=[10], cv=splits, bandwidth=0, quantile=0.51).fit(X, drifting)
+    losses = [check_loss(drifting[test] - np.sort(drifting[train])[5], 0.51).mean() for train, test in splits]
+    assert model.cv_mean_[0] == pytest.approx(np.mean(losses))

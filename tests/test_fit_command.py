@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -77,6 +78,16 @@ def test_a_share_below_that_is_off_is_pointed_out_and_can_be_corrected(sqr):
     assert f"below the fit: {model.cv_share_below_:.1%}, which is clearly off 10%; --calibrate" in sqr(command).out
     assert "clearly off" not in sqr(f"{command} --calibrate --out fit").out + sqr(f"{FIT} --alpha pivotal").out
     assert json.loads(Path("fit/model.json").read_text())["intercepts"] == pytest.approx([model.intercept_])
+
+
+def test_both_printed_losses_count_rows_in_other_units_alike(sqr):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(3, 50, 60) * np.where(np.arange(60) < 15, 1e9, 1)
+    y = x * (1.03 + 0.01 * rng.standard_normal(60))
+    pd.DataFrame({"x": x, "y": y}).to_csv("data.csv", index=False)
+    loss, null = map(float, re.search(r"loss: (.*); with only an intercept: (.*)", sqr(FIT).out).groups())
+    assert null == pytest.approx(check_loss(y - np.median(y), 0.5).mean(), rel=1e-3)
+    assert loss == pytest.approx(check_loss(y - 1.03 * x, 0.5).mean(), rel=0.3)
 
 
 def test_standard_input(sqr):

@@ -196,3 +196,24 @@ def test_running_into_format_1_keeps_its_rows_and_its_file(plugins, monkeypatch,
             run_study(config_dir=plugins, out="old")
     assert run_study(config_dir=plugins, out="old").is_whole
     assert rows_of("old/store.sqlite") > old == rows_of("old/store.sqlite.format-1")
+
+
+def test_two_designs_from_one_factory_keep_their_own_data(small):
+    def constant(value):
+        return lambda n, p: np.full((n, p), value)
+
+    results = small(
+        design={"ones": constant(1.0), "twos": constant(2.0)},
+        method=lambda p: [0] * p,
+        metric={"x": lambda data: data.X[0, 0]},
+    )
+    assert results.summary["mean"].tolist() == [1, 2]
+
+
+def test_the_names_of_later_keys_are_still_free_for_metrics_and_parameters(small):
+    results = small(
+        method={"m": {"_target_": lambda p, timeout: [0] * p, "timeout": [1, 2]}}, metric={"snr": lambda: 3}
+    )
+    assert results.replications[["timeout", "snr"]].mean().tolist() == [1.5, 3]
+    with pytest.raises(ValueError, match="another column"):
+        small(snr=[1, 2], metric={"snr": lambda: 3})

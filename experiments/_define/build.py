@@ -149,7 +149,9 @@ def _cells(points: list[Point], published: PublishedTable | None, fingerprints: 
         return digest([files, *more]), tuple(path for target in targets for path in target.paths())
 
     def of_setting(s: Setting) -> tuple[str, tuple[str, ...]]:
-        return of_targets(s.targets, s.entropy, s.quantile, s.folds, s.n_test, s.n_validation, s.snr)
+        # Two functions from Python can have one name, and so one seed. Their paths tell them apart.
+        paths = [target.path for target in s.targets]
+        return of_targets(s.targets, paths, s.entropy, s.quantile, s.folds, s.n_test, s.n_validation, s.snr)
 
     def of_one(target: Target, name: str) -> tuple[str, tuple[str, ...]]:
         parameters = {key: value for key, value in target.parameters.items() if key != "file"}
@@ -185,7 +187,9 @@ def define(request: Request, pickles: Mapping[str, bytes] | None = None) -> Stud
             checks.check_grid(references.config, partial(conf.choices, plugins=request.plugins))
         points = list(grid.points(list(_makes_own_y(grid, request))))
 
-        shown = shareable({key: value for key, value in shown_config(request).items() if key not in MACHINERY})
+        shown = shareable(
+            {key: value for key, value in shown_config(request).items() if key not in (*MACHINERY, "shard")}
+        )
         methods = list(dict.fromkeys(point.labels["method"] for point in points))
         columns = list(dict.fromkeys(key for point in points for key in point.labels))
         columns += [spec["index"] for spec in config["metric"].values() if "index" in spec]

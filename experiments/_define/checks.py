@@ -82,7 +82,20 @@ _OF_STUDY: dict[str, _Rule] = {
     "figures": _MAPPINGS,
     "analyses": _MAPPINGS,
 }
-_COLUMNS = {*_OF_SETTING, "scenario", "noise", "design", "method", "rep", "error", "warnings", "metric_error"}
+_COLUMNS = {
+    "n",
+    "p",
+    "quantile",
+    "folds",
+    "seed",
+    "noise",
+    "design",
+    "method",
+    "rep",
+    "error",
+    "warnings",
+    "metric_error",
+}
 
 
 def _require(name: str, value: Any, rule: _Rule) -> None:
@@ -164,8 +177,6 @@ def check_grid(config: Config, choices: Callable[[str], list[str]]) -> None:
     for group in ("noise", "method", "metric"):
         for name, spec in config[group].items():
             _check_spec(group, f"{group}.{name}", spec)
-    for name in config["metric"].keys() & _COLUMNS:
-        raise InputError(f"A metric cannot be called '{name}', which is another column of the results; rename it.")
     if len({spec["index"] for spec in config["metric"].values() if "index" in spec}) > 1:
         raise InputError("The metrics of one study can have only one index; split the study.")
 
@@ -193,6 +204,8 @@ def _check_spec(group: str, key: str, spec: Any) -> None:
 def check_presentation(
     config: Config, overridden: tuple[str, ...], methods: list[str], columns: list[str], kinds: Mapping[str, Any]
 ) -> None:
+    for name in config["metric"].keys() & {*_COLUMNS, *columns}:
+        raise InputError(f"A metric cannot be called '{name}', which is another column of the results; rename it.")
     # A study's own choice lapses when an override leaves it out of the run.
     for key, group, valid in (("baseline", "method", methods), ("main_metric", "metric", config["metric"])):
         if config[key] is not None and (key in overridden or not {group, "scenarios"} & set(overridden)):

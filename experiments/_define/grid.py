@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,12 @@ from .request import Request, Variant
 from .study import Labels, Setting
 from .targets import LIVE_MARK, Target
 
-_TAKEN = {"scenario", "rep", "mean", "se", "reps", "median", "error", "failed", "warned", "warnings"}
+# A method's axis with one of these names has "method." before it in its column. To add one would rename a column.
+_TAKEN = {
+    *("noise", "design", "coefficients", "method", "metric", "backend", "n", "p", "quantile", "folds", "seed"),
+    *("rep", "mean", "se", "reps", "median", "error", "title", "precision", "min_reps", "max_reps", "main_metric"),
+    *("baseline", "published", "download", "figures", "analyses", "n_jobs", "out"),
+}
 _ALWAYS_SHOWN = ("n", "p", "quantile")
 _SETTING: tuple[Place, ...] = (*((key,) for key in NUMERIC_KEYS), ("design",), ("coefficients",))
 _Choice = dict[Place, Any]
@@ -98,13 +103,8 @@ class Grid:
         starts = (("design",), *([] if has_own_y else [("coefficients",)]), *_SETTING[:-2])
         methods = [(name, choice) for name in config["method"] for choice in _choices(references, ("method", name))]
 
-        @lru_cache(maxsize=len(methods))
-        def method_at(position: int, varying: str) -> tuple[Target, dict[str, Any], dict[str, Any]]:
-            return self._method(config, methods[position][0], methods[position][1], own)
-
-        @lru_cache(maxsize=1)
-        def metrics_at(varying: str) -> dict[str, Target]:
-            return {name: Target.from_spec(spec) for name, spec in filled(config["metric"], ("metric",), own).items()}
+        # Points share a method or their metrics for as long as no reference in them changes its value.
+        known: dict[tuple[int, str], Any] = {}
 
         for choice in _choices(references, *starts):
             chosen = of_noise | choice
@@ -114,9 +114,14 @@ class Grid:
             labels |= {key: filled(config[key], (key,), values) for key in self._shown_keys}
             for position, (name, of_method) in enumerate(methods):
                 own = references.resolve(chosen | of_method, (("method", name),))
-                method, columns, of_method_flat = method_at(position, repr(own))
+                if (position, repr(own)) not in known:
+                    known[position, repr(own)] = self._method(config, name, of_method, own)
+                method, columns, of_method_flat = known[position, repr(own)]
                 own = references.resolve(chosen | of_method, (("metric",),))
-                yield Point({**labels, **columns}, setting, method, metrics_at(repr(own)), flat, of_method_flat)
+                if (-1, repr(own)) not in known:
+                    specs = filled(config["metric"], ("metric",), own)
+                    known[-1, repr(own)] = {metric: Target.from_spec(spec) for metric, spec in specs.items()}
+                yield Point({**labels, **columns}, setting, method, known[-1, repr(own)], flat, of_method_flat)
 
     def _setting(
         self, config: Config, noise: str | None, values: _Choice, hashed_names: Mapping[str, str]
@@ -159,7 +164,9 @@ class Grid:
         for place, options in leaves(config["method"][name], ("method", name)):
             if isinstance(options, list) and len(options) > 1:
                 short = dotted(place[2:])  # so that methods which vary the same parameter share a column
-                is_taken = short in _TAKEN or short in config or short in config["metric"]
+                is_taken = short in (*_TAKEN, *self._shown_keys, *config["metric"]) or (
+                    short == "scenario" and bool(self._request.config["scenarios"])
+                )
                 columns[f"method.{short}" if is_taken else short] = _shown(values[place])
         flat = _flat(spec, "method", name)
         self._require_files(flat)

@@ -85,7 +85,7 @@ def from_python(key: str, value: Any, objects: LiveObjects) -> Override:
             return {"_target_": objects.path(item)} if is_member else objects.path(item)
         if isinstance(item, Mapping):
             inside = (*place, "parameters") if "_target_" in item else place
-            return {str(name): plain(part, (*inside, *str(name).split("."))) for name, part in item.items()}
+            return {name: plain(part, (*inside, *str(name).split("."))) for name, part in item.items()}
         if isinstance(item, np.generic | np.ndarray):
             return item.tolist()
         if isinstance(item, list | tuple | range):

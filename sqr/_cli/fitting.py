@@ -17,7 +17,6 @@ from .predictors import Training, training_data
 from .progress import compile_notice, step
 from .saved_model import SavedModel
 
-_NO_COLUMN_ENTERS = 1e6  # a score is below 1
 _CLEARLY_OFF = 2.5  # binomial standard errors
 
 
@@ -72,8 +71,6 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
             alpha = sqr.SmoothedQuantileRegressor(**parameters, alpha=alpha).fit(*rows).alpha_
         alphas = 50 if alpha is None else [alpha]
         model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=alphas, calibrate=arguments.calibrate).fit(*rows)
-        parameters |= {"penalty_factor": None, "bandwidth": model.bandwidth_, "scale": model.scale_}
-        null = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=[_NO_COLUMN_ENTERS]).fit(data.X[:, :1], *rows[1:])
     intervals = None
     if arguments.intervals:
         with step(f"Bootstrapping quantile {quantile:g}"):
@@ -83,7 +80,7 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
                 say(str(error).replace("summary()", "--intervals"))
             else:
                 intervals["term"] = ["intercept", *(data.terms[j].name for j in np.flatnonzero(model.coef_))]
-    return _Fitted(model, float(null.cv_mean_[0]), intervals)
+    return _Fitted(model, model._cv_loss_of_intercept, intervals)
 
 
 def _calibration(model: Any, data: Training) -> str:
