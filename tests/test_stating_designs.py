@@ -168,7 +168,7 @@ def test_the_medians_standard_error_is_the_bootstraps(n):
 
 
 def test_medians_in_tables_and_the_comparison(small):
-    Path("theirs.csv").write_text("method,metric,mean,se,median\noracle,sse,99,1,0.5\n")
+    Path("theirs.csv").write_text("Method,metric,mean,SE,Median\noracle,sse,99,1,0.5\n")
     results = small(reps=9, noise="cauchy", metric="sse", statistic="median", published="theirs.csv")
     (row,) = results.comparison.itertuples()
     assert (row.median, row.published_median) == (results.replications.sse.median(), 0.5)

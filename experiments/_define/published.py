@@ -37,6 +37,8 @@ class PublishedTable:
     def __init__(self, name: str, plugins: Path | None, index: str | None, statistic: str, own_statistic: str) -> None:
         self._name, self._index = name, index
         frame = read_frame(find_file(name, plugins, Path(__file__).parents[1] / "published"))
+        known = (*_NOT_KEYS, "method", "noise", "design", "scenario", "n", "p", "quantile")
+        frame = frame.rename(columns={c: c.lower() for c in frame if c.lower() in known and c.lower() not in frame})
         given = [column for column in _STATISTICS if column in frame]
         if missing := [column for column in ("method", "metric") if column not in frame] + ["mean"] * (not given):
             raise InputError(
