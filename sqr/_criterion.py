@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ._compile import Floats
-from ._descent import Descent
+from ._descent import CLIP, FULL, GROWTH, Descent
 from ._kernels import Loss, check_loss
 from ._reweighting import Problem, Reweighting, Solution, Start, fit_level
 from ._robust import robust_spread
@@ -20,9 +20,6 @@ _STEP, _IDLE_STEP = 0.8, 0.6  # from one alpha to the next; the second after a s
 _DEPTH = 1e-6  # the last alpha over the first
 _HURDLE = 6.0  # what leaving the pivotal alpha must gain: odds of 20 to 1
 _NEGLIGIBLE = 0.1  # what each later step must gain
-_CLIP = 5.0  # in spreads; a larger residual counts as this much, so that outliers decide nothing
-_GROWTH = 10  # columns added in vain before the search gives up
-_FULL = 0.8  # columns per row, beyond which the loss says too little
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def _optimism(loss: Loss, spread: float) -> float:
 def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
     """The fall in the criterion, in the units of a chi-square."""
     design, tau = problem.design, problem.loss.quantile
-    floor, clip = 1e-9 * design.y_spread, _CLIP * old.spread
+    floor, clip = 1e-9 * design.y_spread, CLIP * old.spread
     before, after = (design.stored.weights @ check_loss(c.residual.clip(-clip, clip), tau) + floor for c in (old, new))
     ratio = 2 * design.effective_rows * math.log(before / after) / _optimism(problem.loss, new.spread)
     return ratio - _price(problem, new.size) + _price(problem, old.size)
@@ -81,14 +78,14 @@ def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start
         if (lower := run.explore(alpha)) is None:
             break
         previous, last = last, candidate(alpha, lower)
-        if last.size + free > _FULL * design.effective_rows:
+        if last.size + free > FULL * design.effective_rows:
             break
         step = _STEP if last.size > previous.size else _IDLE_STEP
         gain = _gain(problem, best, last)
         if gain > hurdle:
             best, hurdle = last, _NEGLIGIBLE
             continue
-        has_grown = last.size >= max(best.size, expected_size) + _GROWTH
+        has_grown = last.size >= max(best.size, expected_size) + GROWTH
         is_full = last.size == previous.size == len(penalised)
         if (has_grown and gain < 0) or (is_full and _gain(problem, previous, last) < _NEGLIGIBLE):
             break

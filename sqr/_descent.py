@@ -1,4 +1,4 @@
-"""Steps down in alpha, for a search that has no grid."""
+"""What the searches for alpha that have no grid share: their steps down, and their limits."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from ._reweighting import Reweighting
 
+CLIP = 5.0  # in spreads; a larger residual counts as this much, so that outliers decide nothing
+GROWTH = 10  # columns added in vain before a search gives up; fewer may be a prelude to a contrast
+FULL = 0.8  # columns per row, beyond which residuals say too little
 _SHORTEST_STEP = 0.98  # columns whose scores tie must be passed at some point
 
 

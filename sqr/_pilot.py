@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ._compile import Floats
-from ._descent import Descent
+from ._descent import CLIP, FULL, GROWTH, Descent
 from ._design import Design
 from ._kernels import GAUSSIAN, Loss, derivatives, paper_bandwidth
 from ._penalties import PENALTIES
@@ -23,10 +23,7 @@ _TOL, _MAX_ITER = 1e-5, 500  # only a spread is read off a pilot, so it need not
 # The search for signals below the first alpha:
 _STEP = 0.7  # from one alpha to the next: the Lasso about doubles in size
 _LEAST_ALPHA = 1e-7  # so low that only rounding is left to fit
-_CLIP = 5.0  # in spreads; a larger residual counts as this much, so that outliers decide nothing
-_GROWTH = 10  # columns added in vain before it gives up; fewer may be a prelude to a contrast
 _MANY, _SLOW_GAIN = 100, 0.1  # so many columns are dear; they must gain this many spreads for each column per row
-_FULL = 0.8  # columns per row, beyond which residuals say too little
 _CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
 _FALSE_ALARM = 0.01  # of the F test; a false one costs only time
 _MOST_TESTED = 1000  # columns, since the F test's cost grows with their cube
@@ -48,7 +45,7 @@ class Pilot:
 
     @property
     def is_saturated(self) -> bool:
-        return self.size > _FULL * self.problem.design.effective_rows
+        return self.size > FULL * self.problem.design.effective_rows
 
     def refitted(self, quantile: float, bandwidth: float) -> "Pilot":
         before, design, start = self.problem.loss.quantile, self.problem.design, self.coef.copy()
@@ -72,7 +69,7 @@ class Pilot:
         design, loss = self.problem.design, self.problem.loss
         slope, curvature = np.empty((2, len(self.residual)))
         derivatives(loss, self.residual, np.ones(len(slope)), slope, curvature)
-        weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, _FULL), 0.0
+        weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, FULL), 0.0
         for _ in range(30):  # Newton's method: the hat matrix's trace must be the number of coefficients
             kept = 1 / (1 + leverage * curvature)
             gap = share - 1 + weights @ kept
@@ -119,7 +116,7 @@ class _LinearTest:
 
     def __init__(self, design: Design) -> None:
         n, p = len(design.rows), design.n_columns + 1
-        self._design, self._is_possible = design, p <= min(_FULL * design.effective_rows, _MOST_TESTED)
+        self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
         self._rows = np.linspace(0, n - 1, min(n, 3 * p + 1000)).astype(np.int64)  # enough to see a large gain
         self._roots = np.sqrt(design.stored.weights[self._rows])
 
@@ -136,7 +133,7 @@ class _LinearTest:
         if not self._is_possible:
             return False
         block, factor = self._columns_and_factor
-        clipped = fit.residual[self._rows].clip(-_CLIP / 2 * fit.scale, _CLIP / 2 * fit.scale)
+        clipped = fit.residual[self._rows].clip(-CLIP / 2 * fit.scale, CLIP / 2 * fit.scale)
         response = self._roots * (clipped - np.average(clipped, weights=self._roots**2) * self._design.fit_intercept)
         explained = np.square(linalg.solve_triangular(factor, block @ response, lower=True)).sum()
         total, p, n = response @ response, len(block), len(self._rows)
@@ -152,7 +149,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
     weights, n, test = design.stored.weights, design.effective_rows, _LinearTest(design)
 
     def error(left_out: Floats, scale: float) -> Floats:
-        return np.minimum(np.abs(left_out), _CLIP * scale)
+        return np.minimum(np.abs(left_out), CLIP * scale)
 
     best = last = first
     first_left_out = best_left_out = first.left_out_residual()
@@ -177,7 +174,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
             best_left_out = left_out
             continue
         is_full = last.size >= design.n_free
-        is_worse = grown >= _GROWTH and rise > np.linalg.norm(weights * (change - rise))
+        is_worse = grown >= GROWTH and rise > np.linalg.norm(weights * (change - rise))
         if (is_full or is_worse or is_slow) and not test.finds_signal(last):
             break
     gained = weights @ error(best_left_out, first.scale) < _CLEAR_GAIN * (weights @ error(first_left_out, first.scale))

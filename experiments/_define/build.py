@@ -29,7 +29,19 @@ from .overrides import Override
 from .published import PublishedTable
 from .references import References, axes_of
 from .request import MACHINERY, Request, load
-from .study import Cell, Cluster, Execution, Hashes, Metric, Presentation, Replications, Setting, Shard, Study
+from .study import (
+    Cell,
+    Cluster,
+    Execution,
+    Hashes,
+    Metric,
+    Presentation,
+    Replications,
+    Setting,
+    Shard,
+    Study,
+    targets_of,
+)
 from .targets import LIVE_MARK, Target
 
 # Every fit passes through the first, and every metric's value through the second.
@@ -196,8 +208,7 @@ def define(request: Request, pickles: Mapping[str, bytes] | None = None) -> Stud
         checks.check_presentation(config, request.overridden, methods, columns, KINDS)
         presentation, fingerprints = Presentation.from_config(request.study, config), Fingerprints()
         cells = tuple(_cells(points, _published(request, config, presentation.index, points), fingerprints))
-        targets = {id(t): t for c in cells for t in (*c.setting.targets, c.method, *(m.target for m in c.metrics))}
-        paths = {_SIMULATION, _FITTING, _SCORING, *(path for target in targets.values() for path in target.paths())}
+        paths = {_SIMULATION, _FITTING, _SCORING, *(path for target in targets_of(cells) for path in target.paths())}
         code = replace(code, paths=tuple(sorted(paths)), fingerprint=fingerprints.of(paths))
 
     if config["precision"]:

@@ -137,6 +137,12 @@ class Shard:
         return range((self.number - 1 - place * reps) % self.count, reps, self.count)
 
 
+def targets_of(cells: Sequence[Cell]) -> list[Target]:
+    """Each once, though many cells share it."""
+    every = (t for cell in cells for t in (*cell.setting.targets, cell.method, *(m.target for m in cell.metrics)))
+    return list({id(target): target for target in every}.values())
+
+
 def dealing_order(cells: Sequence[Cell]) -> dict[str, int]:
     """Each setting's place, by its hash. By size, so that shares are of equal work even with few replications."""
     sizes = {cell.hashes.data: cell.setting.n * cell.setting.p for cell in cells}

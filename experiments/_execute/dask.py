@@ -18,7 +18,7 @@ import distributed
 
 from sqr._output import InputError, say
 
-from .._define.study import Cluster, Study
+from .._define.study import Cluster, Study, targets_of
 from .._storage.outcome import Outcome
 from . import supervisor
 from .replication import Task
@@ -49,19 +49,9 @@ class _SessionPlugin(distributed.WorkerPlugin):
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _supervise(name: str, tasks: Sequence[Task]) -> Finished:
-    if (plugin := distributed.get_worker().plugins.get(name)) is None:
-        raise InputError("A Dask worker could not load this run; install the same versions there as here.")
-    return supervisor.supervise(plugin.session, tasks)  # type: ignore[attr-defined]
-
-
 def _plugin(session: Session, study: Study) -> _SessionPlugin:
-    targets = (
-        t for cell in study.cells for t in (*cell.setting.targets, cell.method, *(m.target for m in cell.metrics))
-    )
-    data_files = {
-        file: Path(file).read_bytes() for file in {f for t in targets for f in t.files()} if Path(file).is_file()
-    }
+    files = {file for target in targets_of(study.cells) for file in target.files()}
+    data_files = {file: Path(file).read_bytes() for file in files if Path(file).is_file()}
     modules = {}
     if plugins := study.code.plugins:
         # Whole modules and packages, since importing one runs more of it than a target reaches.
@@ -80,7 +70,9 @@ class _Packed:
         self._name, self._tasks = name, tasks
 
     def __call__(self) -> Finished:
-        return _supervise(self._name, self._tasks)
+        if (plugin := distributed.get_worker().plugins.get(self._name)) is None:
+            raise InputError("A Dask worker could not load this run; install the same versions there as here.")
+        return supervisor.supervise(plugin.session, self._tasks)  # type: ignore[attr-defined]
 
 
 class Dask:
