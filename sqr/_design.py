@@ -12,9 +12,13 @@ from scipy import sparse
 from ._compile import Floats, Ints, compiled
 from ._robust import robust_spread, weighted_quantile
 from ._solvers.columns import COARSE_RANGE, Columns, combine
+from ._threads import in_pieces
 
 # With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
 _FEW_COLUMNS, _RARE = 100, 0.2
+# Tall: so many entries that X is out of the cache, and so many rows for each column that a sample shows the Hessian.
+_MANY_ENTRIES, _ROWS_PER_COLUMN = 1_000_000, 200
+_PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
@@ -75,7 +79,8 @@ def _moments(X: Columns, fit_intercept: bool) -> tuple[Floats, Floats]:
     """What to subtract from each stored column and what to multiply it by, under the weights of X."""
     mean, sd = np.empty((2, len(X.step)))
     if len(X.dense):
-        _dense_moments(X.dense, X.weights, int(X.weights.argmax()), mean, sd)
+        anchor, piece = int(X.weights.argmax()), _PIECE // len(X.weights)
+        in_pieces(lambda at: _dense_moments(X.dense[at], X.weights, anchor, mean[at], sd[at]), len(mean), piece)
     else:
         _sparse_moments(X.data, X.indices, X.indptr, X.weights, mean, sd)
     if not np.isfinite(sd).all():
@@ -123,6 +128,10 @@ class Design:
     def has_rare_columns(self) -> bool:
         is_wide = not len(self.stored.dense) and self.n_columns > _FEW_COLUMNS
         return is_wide and len(self.stored.data) < _RARE * self.n_columns * len(self.rows)
+
+    @property
+    def is_tall(self) -> bool:
+        return self.stored.dense.size >= _MANY_ENTRIES and len(self.rows) >= _ROWS_PER_COLUMN * self.n_columns
 
     @cached_property
     def n_free(self) -> int:
@@ -174,11 +183,15 @@ def _blank(p: int, weights: Floats) -> Columns:
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
     n, shape = len(rows), (len(blank.step), len(blank.weights))
     stored = blank._replace(dense=_aligned(shape, np.float64), coarse=_aligned(shape, np.int16))
-    for start in range(0, n, 256):  # in blocks, which keeps the transposition in cache
-        block = slice(start, min(start + 256, n))
-        stored.dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T
+    dense, coarse = stored.dense, stored.coarse
+
+    def transpose(block: slice) -> None:
+        dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T
+
+    in_pieces(transpose, n, max(256, 50_000 // len(dense)))  # in blocks, which keeps the transposition in cache
     shift, gain = _moments(stored, fit_intercept)
-    _rescale(stored.dense, n, shift, gain, stored.coarse, stored.step)
+    piece = _PIECE // shape[1]
+    in_pieces(lambda at: _rescale(dense[at], n, shift[at], gain[at], coarse[at], stored.step[at]), len(dense), piece)
     return stored, shift, gain
 
 

@@ -10,6 +10,7 @@ from ._folds import Fold, make_folds
 from ._input import checked_data, checked_groups
 from ._parameters import is_list
 from ._reweighting import Problem, Start
+from ._threads import threads
 from ._tuning import Curve, Search
 
 
@@ -112,15 +113,15 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self._validate_params()
         X, y, weights = checked_data(self, X, y, sample_weight)
         group_numbers = checked_groups(groups, len(y))
-        self._fit(X, y, weights, groups)
+        with threads(self.n_jobs, X.size):
+            self._fit(X, y, weights, groups)
         self._keep_selected(X, y, weights, group_numbers)
         return self
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:
         posed = self._pose(X, y, weights)
         folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state)
-        expected_size = posed.pilot.size if self.scale == "auto" else 0
-        search = Search(self.alphas, self.tune_on, self.early_stop, self.n_jobs, expected_size)
+        search = Search(self.alphas, self.tune_on, self.early_stop, posed.pilot if self.scale == "auto" else None)
         fits = []
         for position, quantile in enumerate(self._quantiles()):
             fit_one = partial(self._fit_one, folds, search, self._start(position))

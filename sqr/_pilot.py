@@ -47,6 +47,10 @@ class Pilot:
     def is_saturated(self) -> bool:
         return self.size > FULL * self.problem.design.effective_rows
 
+    @cached_property
+    def left_out_spread(self) -> float:
+        return _spread(self.problem.design, self.left_out_residual())
+
     def refitted(self, quantile: float, bandwidth: float) -> "Pilot":
         before, design, start = self.problem.loss.quantile, self.problem.design, self.coef.copy()
         start[-1] += weighted_quantile(self.residual, design.stored.weights, quantile) * design.fit_intercept

@@ -15,7 +15,9 @@ from ._solvers.admm import ADMM
 from ._solvers.base import Solver
 from ._solvers.columns import Columns, correlate
 from ._solvers.coordinate_descent import CoordinateDescent
+from ._solvers.lockstep import Steps, alone
 from ._solvers.newton import Newton
+from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
 
@@ -52,6 +54,8 @@ class Problem:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if kind is Newton and self.design.has_rare_columns:
             kind = SparseDescent
+        elif kind is Newton and self.design.is_tall:
+            kind = ProximalNewton
         return kind(X, y, self.design.y_spread, self.loss, start)
 
 
@@ -101,16 +105,19 @@ class Reweighting:
 
     def fit(self, alpha: float) -> list[Floats]:
         """Each stage's coefficients, up to the one after which nothing would change."""
+        return alone(self.fitting(alpha))
+
+    def fitting(self, alpha: float) -> Steps[list[Floats]]:
         problem, weights = self.problem, alpha * self._factor
         limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
         settled = problem.tol if problem.n_stages is None else 0.0
         is_first, faint = not self._solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
-        stages = [self._solve(self._solvers[0], weights)]
+        stages = [(yield from self._solve(0, weights))]
         if is_first and 0 < np.abs(stages[0][weights > 0]).max(initial=0) < faint:
             # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
             self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights)))]
-            self._solve_unpenalised()
-            stages = [self._solve(self._solvers[0], weights)]
+            yield from self._solve_unpenalised()
+            stages = [(yield from self._solve(0, weights))]
         while len(stages) < limit:
             code = problem.family.code
             moved = reweight(code, problem.concavity, alpha, self._factor, self._to_size, stages[-1], weights)
@@ -119,7 +126,7 @@ class Reweighting:
             position = min(len(stages), _WARM_STAGES - 1)
             if position == len(self._solvers) or code == ADAPTIVE:  # its barred columns must start at zero
                 self._solvers[position:] = [self.last.fork()]
-            stages.append(self._solve(self._solvers[position], weights))
+            stages.append((yield from self._solve(position, weights)))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
         if problem.report is not silent:
@@ -128,11 +135,14 @@ class Reweighting:
 
     def explore(self, alpha: float) -> list[Floats] | None:
         """`fit`, at a level that may be too low to solve in floating point. If it is, None, and no more fits."""
+        return alone(self.exploring(alpha))
+
+    def exploring(self, alpha: float) -> Steps[list[Floats] | None]:
         problem, report = self.problem, self.convergence
-        is_newton = isinstance(self.last, Newton)
+        is_newton = problem.solver == "auto" and problem.loss.bandwidth > 0
         self.problem = replace(problem, max_iter=problem.max_iter or (_EXPLORING_STEPS if is_newton else None))
         self.convergence = Convergence()
-        stages = self.fit(alpha)
+        stages = yield from self.fitting(alpha)
         converged = max(self.convergence.kkt, self.convergence.weights_moved) <= problem.tol
         self.problem, self.convergence = problem, report
         return stages if converged else None
@@ -146,17 +156,23 @@ class Reweighting:
     def entry_levels(self) -> Floats:
         """For each penalised column, the level at which it would enter the model that has none of them."""
         penalised = np.flatnonzero(self._factor)
-        self._solve_unpenalised()
+        alone(self._solve_unpenalised())
         score = np.empty(len(self._factor))
         correlate(self.X, penalised, self.last.slopes(), score)
         visible = penalised[np.abs(score[penalised]) > self.problem.tol]
         return np.abs(score[visible]) / self._factor[visible]
 
-    def _solve_unpenalised(self) -> None:
-        self._solve(self._solvers[0], np.where(self._factor > 0, np.inf, 0.0))
+    def _solve_unpenalised(self) -> Steps[Floats]:
+        return self._solve(0, np.where(self._factor > 0, np.inf, 0.0))
 
-    def _solve(self, solver: Solver, weights: Floats) -> Floats:
-        kkt, iterations = solver.solve(weights, self.problem.tol, self.problem.max_iter or solver.default_max_iter)
+    def _solve(self, position: int, weights: Floats) -> Steps[Floats]:
+        solver, tol = self._solvers[position], self.problem.tol
+        max_iter = self.problem.max_iter or solver.default_max_iter
+        kkt, iterations = yield from solver.solve(weights, tol, max_iter)
+        if solver.has_given_up:
+            solver = self._solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
+            kkt, more = yield from solver.solve(weights, tol, max_iter - iterations)
+            iterations += more
         self.convergence.kkt = max(self.convergence.kkt, kkt)
         self.convergence.iterations += iterations
         self.last = solver

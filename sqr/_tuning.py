@@ -2,28 +2,30 @@
 
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.exceptions import ConvergenceWarning
 
 from ._compile import Floats
 from ._folds import Fold
 from ._grid import Grid, make_grid
 from ._held_out import HeldOut
+from ._pilot import Pilot
 from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fit_level
+from ._robust import robust_spread, weighted_quantile
+from ._solvers.lockstep import together
 
 # The early stop needs all three: the level has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
 # With so many held-out rows, a plateau is crossed in leaps of up to so many levels.
-_MANY_ROWS, _LONGEST_LEAP = 20_000, 8
+_MANY_ROWS, _LONGEST_LEAP = 20_000, 16
+# From so many columns on, the walk need not reach the pilot's size if its errors are within this factor of the pilot's.
+_DEAR_SIZE, _AS_GOOD = 100, 1.1
+_ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
 _SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
@@ -36,8 +38,7 @@ class Search:
     alphas: Any
     tune_on: str
     early_stop: bool
-    n_jobs: int | None = None
-    expected_size: int = 0  # the walk does not end while the Lasso is smaller
+    pilot: Pilot | None = None  # the walk does not end before it has found what this did
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,6 @@ def _clearly_worse(level: _Level, best: _Level, weights: Floats) -> bool:
     return bool(rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
 
 
-@contextmanager
-def _mapper(n_jobs: int | None) -> Iterator[Any]:
-    """Threads, since the solvers release the GIL and the folds share one matrix."""
-    if (threads := effective_n_jobs(n_jobs)) == 1:
-        yield map
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            yield pool.map
-
-
 class Curve:
     """The held-out loss at the falling `alphas` that were visited: its `mean` and standard error `se`."""
 
@@ -79,6 +70,7 @@ class Curve:
         self.held_out = held_out = HeldOut(problem, folds)
         self._grid = make_grid(self._tuned, search.alphas)
         self._is_cut_short = False
+        self._may_leap = search.early_stop and self._grid.is_ours and len(held_out.weights) >= _MANY_ROWS
         runs = held_out.runs(self._tuned)
         alphas, means, fold_sums, least = [], [], [], np.full(len(held_out.weights), np.inf)
         for level in self._walk(runs, self._grid):
@@ -98,49 +90,60 @@ class Curve:
 
     def _walk(self, runs: list[Reweighting], grid: Grid) -> Iterator[_Level]:
         """Sets `_best` as it goes."""
-        may_leap = self._search.early_stop and grid.is_ours and len(self.held_out.weights) >= _MANY_ROWS
         index, leap, last, plateau_end = 0, 1, None, 0
-        with _mapper(self._search.n_jobs) as each:
-            while True:
-                level = self._visit(each, runs, index, last)
-                if last and leap > 1 and (level is None or level.mean != last.mean):  # it left the plateau: go back
-                    index, leap, plateau_end = last.index + 1, 1, index
-                    continue
-                if level is None:
-                    self._is_cut_short = last is self._best
-                    return
-                if last is None or level.mean < self._best.mean:
-                    self._best: _Level = level
-                yield level
-                if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
-                    return
-                # A concave penalty gives one fit over a long run of levels, of which few need a visit.
-                is_flat = may_leap and last is not None and level.mean == last.mean and index >= plateau_end
-                leap = min(2 * leap, _LONGEST_LEAP, grid.count - 1 - index) if is_flat else 1
-                index, last = index + leap if leap > 1 else self._next_index(level, last), level
+        while True:
+            level = self._visit(runs, index, last)
+            if last and leap > 1 and (level is None or level.mean != last.mean):  # it left the plateau: go back
+                index, leap, plateau_end = last.index + 1, 1, index
+                continue
+            if level is None:
+                self._is_cut_short = last is self._best
+                return
+            if last is None or level.mean < self._best.mean:
+                self._best: _Level = level
+            yield level
+            if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
+                return
+            # A concave penalty gives one fit over a long run of levels, of which few need a visit.
+            is_flat = self._may_leap and last is not None and level.mean == last.mean
+            room = (plateau_end - index) // 2 if index < plateau_end else grid.count - 1 - index
+            leap = min(2 * leap, _LONGEST_LEAP, room) if is_flat else 1
+            index, last = index + leap if leap > 1 else self._next_index(level, last), level
 
-    def _visit(self, each: Any, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
+    def _visit(self, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
         """None if it is a spare level that cannot be solved."""
         alpha = float(self._grid.levels[index])
-        fit = Reweighting.fit if index < self._grid.count else Reweighting.explore
-        sizes = [np.count_nonzero(stages[0]) for stages in takewhile(bool, each(fit, runs, [alpha] * len(runs)))]
+        fitting = Reweighting.fitting if index < self._grid.count else Reweighting.exploring
+        sizes = [np.count_nonzero(stages[0]) for stages in together([fitting(run, alpha) for run in runs]) if stages]
         if len(sizes) < len(runs):
             return None
         residual = self.held_out.residual(runs)
         losses = self.held_out.losses(residual)
         mean = float(self.held_out.weights @ losses)
-        if last and abs(mean - last.mean) <= 1e-13 * (abs(mean) + self.problem.design.y_spread):
+        noise = _ROUNDING * (abs(mean) + self.problem.design.y_spread)
+        if self._may_leap:
+            noise += _SOLVER_NOISE * self.problem.tol * min(abs(mean), self.problem.scale)
+        if last and abs(mean - last.mean) <= noise:
             mean = last.mean  # on a plateau, rounding must not choose the level
         return _Level(index, alpha, residual, losses, mean, sum(sizes) / len(runs))
 
     def _is_past_minimum(self, level: _Level, last: _Level) -> bool:
         best, is_spare = self._best, level.index + 1 >= self._grid.count
-        if not self._grid.is_ours or level is best or level.size < self._search.expected_size:
+        if not self._grid.is_ours or level is best or self._falls_short_of_pilot(level):
             return False
         if (self._search.early_stop or is_spare) and _clearly_worse(level, best, self.held_out.weights):
             return True
         # Collinear columns give minima that deeper ones follow, while the model is still small.
         return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+
+    def _falls_short_of_pilot(self, level: _Level) -> bool:
+        pilot, best, weights = self._search.pilot, self._best, self.held_out.weights
+        if pilot is None or level.size >= pilot.size:
+            return False
+        if best.size < max(_DEAR_SIZE, pilot.size / 2):
+            return True
+        deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
+        return robust_spread(deviations, weights) > _AS_GOOD * pilot.left_out_spread
 
     def _next_index(self, level: _Level, last: _Level | None) -> int:
         end, weights = len(self._grid.levels) - 1, self.held_out.weights
@@ -187,8 +190,7 @@ class Curve:
             return self._best.residual
         if self._refit is None or self._refit[0] != key:
             runs = self.held_out.runs(problem)
-            for run in runs:
-                run.fit(alpha)
+            together([run.fitting(alpha) for run in runs])
             Convergence.worst([run.convergence for run in runs]).warn(problem.tol, " in a fold")
             self._refit = key, self.held_out.residual(runs)
         return self._refit[1]

@@ -12,8 +12,9 @@ from .._compile import Floats, compiled
 from .._kernels import SQUARED, Loss
 from .columns import correlate
 from .line_search import Rows
+from .lockstep import alone
 from .newton import Newton
-from .smooth import SmoothSolver
+from .smooth import WorkingSetSolver
 
 _ROUND = 50  # iterations between looks at the step size rho
 
@@ -37,7 +38,7 @@ def _split_step(loss: Loss, rho: float, residual: Floats, fitted: Floats, slope:
         response[i] = fitted[i] + (2.0 * new - old) / rho
 
 
-class ADMM(SmoothSolver):
+class ADMM(WorkingSetSolver):
     default_max_iter = 100_000
 
     def _prepare(self) -> None:
@@ -52,7 +53,7 @@ class ADMM(SmoothSolver):
             response = np.empty(len(fitted))
             _split_step(self.loss, rho, self.y - fitted, fitted, self._slope, response)
             lasso.retarget(response)
-            lasso.solve(penalty, max(1e-3 * kkt, 0.1 * target), lasso.default_max_iter)  # step 1
+            alone(lasso.solve(penalty, max(1e-3 * kkt, 0.1 * target), lasso.default_max_iter))  # step 1
             fitted = response - lasso.residual
         self.coef[:], self.residual[:] = lasso.coef, self.y - fitted
         rows.slope[:], rows.curvature[:] = self._rows()[1:]

@@ -9,6 +9,7 @@ import numpy as np
 from .._compile import Floats
 from .._kernels import Loss
 from .columns import Columns, combine
+from .lockstep import Steps
 from .optimality import WorkingSet
 
 
@@ -29,19 +30,20 @@ class Solver(ABC):
     default_max_iter: int
     coef: Floats
     residual: Floats
+    has_given_up = False  # set by a solver that finds the problem too ill-conditioned for it
 
     def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats) -> None:
         self.X, self.y, self.spread, self.loss = X, y, spread, loss
         self.coef = np.where(X.inverse_sd > 0, start, 0.0)
         self.residual = self._residual_of(self.coef, y)
-        self._working = WorkingSet(len(start))
+        self._working = WorkingSet.empty(len(start))
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027
         """Set up what the algorithm keeps from one call to the next."""
 
     @abstractmethod
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         """Update `coef` and `residual`. Returns the KKT residual and the number of iterations."""
 
     @abstractmethod
@@ -55,7 +57,13 @@ class Solver(ABC):
 
     def fork(self) -> Self:
         """A copy that goes its own way and shares the data."""
-        return copy.deepcopy(self, {id(shared): shared for shared in (self.X, self.y, self.loss)})
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value is not self.y:
+                setattr(twin, name, value.copy())
+            elif hasattr(value, "_make") and value is not self.X:  # a named tuple
+                setattr(twin, name, value._make(map(copy.copy, value)))
+        return twin
 
     def _residual_of(self, coef: Floats, y: Floats) -> Floats:
         fitted = np.empty(len(y))

@@ -10,7 +10,7 @@ import numpy as np
 from .._compile import Floats, Ints, inner
 from .columns import Columns, gather
 
-_BLOCK_ROWS = 256
+BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
 
 
 @inner
@@ -33,27 +33,38 @@ def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
 
 
 @inner
-def factorise(X: Columns, members: Ints, curvature: Floats, damping: float, U: Floats) -> None:
-    """Factorise X' diag(curvature) X + damping I on the members. U needs 3 spare rows and columns."""
-    size = len(members)
-    padded = (size + 3) // 4 * 4
-    block = np.empty((padded, _BLOCK_ROWS + 8))
-    rows, roots, count = np.empty(_BLOCK_ROWS, np.int64), np.empty(_BLOCK_ROWS), 0
-    for a in range(padded):
-        for b in range(padded):
-            U[a, b] = 0.0
-    for a in range(size, padded):
-        for b in range(_BLOCK_ROWS):
+def new_block(size: int) -> Floats:
+    """Scratch space for `add_rows`."""
+    block = np.empty((size + 3, BLOCK_ROWS + 8))
+    for a in range(size, size + 3):
+        for b in range(BLOCK_ROWS):
             block[a, b] = 0.0
+    return block
+
+
+@inner
+def add_rows(X: Columns, columns: Ints, rows: Ints, roots: Floats, count: int, block: Floats, U: Floats) -> None:
+    """Add x x' root^2 to the upper triangle, for the first `count` rows. U needs 3 spare rows and columns."""
+    while count % 8:
+        rows[count], roots[count] = rows[0], 0.0
+        count += 1
+    gather(X, columns, rows[:count], roots, block)
+    _add_gram(block, len(columns), count, U)
+
+
+@inner
+def factorise(X: Columns, active: Ints, curvature: Floats, damping: float, U: Floats) -> None:
+    """Factorise X' diag(curvature) X + damping I on the active columns. U needs 3 spare rows and columns."""
+    size, block = len(active), new_block(len(active))
+    rows, roots, count = np.empty(BLOCK_ROWS, np.int64), np.empty(BLOCK_ROWS), np.int64(0)
+    for a in range(size + 3):
+        for b in range(size + 3):
+            U[a, b] = 0.0
     for i in range(len(curvature)):
         rows[count], roots[count] = i, math.sqrt(curvature[i])
         count += curvature[i] > 0.0
-        if count == _BLOCK_ROWS or i == len(curvature) - 1:
-            while count % 8:
-                rows[count], roots[count] = 0, 0.0
-                count += 1
-            gather(X, members, rows[:count], roots, block)
-            _add_gram(block, size, count, U)
+        if count == BLOCK_ROWS or i == len(curvature) - 1:
+            add_rows(X, active, rows, roots, count, block, U)
             count = 0
     end = np.uint64(size)
     for a in range(size):
@@ -94,7 +105,7 @@ def solve(U: Floats, size: int, v: Floats) -> None:
 
 @inner
 def append(U: Floats, size: int, column: Floats, damping: float) -> None:
-    """Add a member, given the Hessian's new column with its diagonal entry last."""
+    """Add a column, given the Hessian's new column with its diagonal entry last."""
     _forward(U, size, column)
     rest = column[size]
     for a in range(size):
@@ -105,7 +116,7 @@ def append(U: Floats, size: int, column: Floats, damping: float) -> None:
 
 @inner
 def remove(U: Floats, size: int, position: int) -> None:
-    """Take a member out, and restore the triangle by Givens rotations."""
+    """Take a column out, and restore the triangle by Givens rotations."""
     one, end = np.uint64(1), np.uint64(size - 1)
     for a in range(size):
         for b in range(np.uint64(max(position, a - 1)), end):

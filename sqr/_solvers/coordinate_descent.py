@@ -6,10 +6,13 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled
 from .._kernels import Loss
+from .._threads import ENTRIES_PER_CALL
 from .columns import Columns, combine, correlate
 from .line_search import Rows, advance
 from .optimality import violation
-from .smooth import SmoothSolver
+from .smooth import WorkingSetSolver
+
+_ROW_COST = 10  # a line search on a row costs about as much as reading so many entries
 
 
 @compiled
@@ -56,9 +59,10 @@ def _cycle(
     return cycles
 
 
-class CoordinateDescent(SmoothSolver):
+class CoordinateDescent(WorkingSetSolver):
     default_max_iter = 100_000
 
     def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
         working = self._working
-        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, max_iter)
+        most = min(max_iter, ENTRIES_PER_CALL // (_ROW_COST * len(self.y) * len(working.columns) + 1) + 1)
+        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, most)

@@ -3,10 +3,50 @@
 A column's score is its product with the rows' weighted slopes: minus the loss's gradient.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner
-from .columns import Columns, correlate, sweep
+from .columns import Columns, correlate
+from .lockstep import Pass
+from .screening import products, shared_products, to_scores
+
+COUNT, IS_CURRENT = range(2)
+_LEAST_NEW = 10  # columns that may join the working set at once, beside half as many as are in the model
+_WATCHED = 0.5  # of the KKT residual: a column so close to its penalty is likely to enter during the solve
+
+
+class WorkingSet(NamedTuple):
+    """The columns worth iterating on: those in the model, and those that are close to entering it."""
+
+    score: Floats
+    error: Floats  # a bound for each score
+    listed: Ints
+    status: Ints  # the COUNT of listed columns; and whether each other column's score IS_CURRENT
+
+    @classmethod
+    def empty(cls, n_columns: int) -> Self:
+        return cls(np.zeros(n_columns), np.zeros(n_columns), np.empty(n_columns, np.int64), np.zeros(2, np.int64))
+
+    @property
+    def columns(self) -> Ints:
+        return self.listed[: self.status[COUNT]]
+
+    def include(self, column: int) -> None:
+        if column not in self.columns:
+            self.listed[self.status[COUNT]] = column
+            self.status[COUNT] += 1
+
+    def moved(self) -> None:
+        """The slopes changed, and the solver kept the scores of `columns` exact."""
+        self.status[IS_CURRENT] = False
+
+    def forget(self) -> None:
+        """The slopes changed, and no score was kept up."""
+        self.status[:] = 0
 
 
 @inner
@@ -19,7 +59,7 @@ def violation(coef: float, score: float, penalty: float) -> float:
 
 @inner
 def _kkt_residual(X: Columns, slope: Floats, coef: Floats, penalty: Floats, score: Floats, error: Floats) -> float:
-    """The largest violation. A score from a sweep is made exact wherever its error could matter."""
+    """The largest violation. A score from a screening is made exact wherever its error could matter."""
     suspects, count = np.empty(len(coef), np.int64), 0
     for j in range(len(coef)):
         if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
@@ -76,41 +116,63 @@ def _shortlist(
 
 
 @compiled
-def _survey(
-    X: Columns,
-    slope: Floats,
-    coef: Floats,
-    penalty: Floats,
-    score: Floats,
-    error: Floats,
-    listed: Ints,
-    known: int,
-    moved: bool,
-    tol: float,
-) -> tuple[float, int, float]:
-    if moved:
-        exact = np.empty(known)
-        for a in range(known):
-            exact[a] = score[listed[a]]
-        sweep(X, slope, score, error)
-        for a in range(known):
-            score[listed[a]], error[listed[a]] = exact[a], 0.0
-    kkt = _kkt_residual(X, slope, coef, penalty, score, error)
+def _adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) -> None:
+    """Take the scores from a screening's products, except those that the solver kept exact."""
+    kept = working.listed[: working.status[COUNT]]
+    exact = np.empty(len(kept))
+    for a in range(len(kept)):
+        exact[a] = working.score[kept[a]]
+    to_scores(X, slope, estimates, working.score, working.error)
+    for a in range(len(kept)):
+        working.score[kept[a]], working.error[kept[a]] = exact[a], 0.0
+    working.status[IS_CURRENT] = True
+
+
+@dataclass(frozen=True)
+class Screening(Pass):
+    """Brings all scores of a working set up to date."""
+
+    X: Columns
+    slope: Floats
+    working: WorkingSet
+
+    @classmethod
+    def make(cls, requests: Sequence[Self]) -> None:
+        estimates = shared_products(requests[0].X, [request.slope for request in requests])
+        for request, own in zip(requests, estimates, strict=True):
+            _adopt(request.X, request.slope, own, request.working)
+
+
+@compiled
+def check(
+    X: Columns, slope: Floats, coef: Floats, penalty: Floats, working: WorkingSet, tol: float
+) -> tuple[float, float]:
+    """The KKT residual over all columns. If it is above `tol`, the working set is chosen anew.
+
+    Also returns a bound on the violations of the columns that did not fit in.
+    """
+    score, listed = working.score, working.listed
+    if not working.status[IS_CURRENT]:
+        _adopt(X, slope, products(X, slope), working)
+    kkt = _kkt_residual(X, slope, coef, penalty, score, working.error)
     if kkt <= tol:
-        return kkt, known, 0.0
+        return kkt, 0.0
     count = 0
     for j in range(len(coef)):
         if coef[j] != 0.0:
             listed[count] = j
             count += 1
-    watched, left_out = _shortlist(score, penalty, coef, 0.5 * kkt, 10 + count // 2, listed[count:])
-    return kkt, count + watched, left_out
+    watched, left_out = _shortlist(score, penalty, coef, _WATCHED * kkt, _LEAST_NEW + count // 2, listed[count:])
+    working.status[COUNT] = count + watched
+    return kkt, left_out
 
 
 @compiled
-def _residual_if_known(coef: Floats, penalty: Floats, score: Floats, error: Floats) -> float:
-    """The KKT residual from the scores alone; infinite if one of them is too rough to tell."""
-    worst = 0.0
+def known_residual(coef: Floats, penalty: Floats, working: WorkingSet) -> float:
+    """The KKT residual under a new penalty, if the last check's scores suffice to tell it; else infinity."""
+    if not working.status[IS_CURRENT]:
+        return np.inf
+    worst, score, error = 0.0, working.score, working.error
     for j in range(len(coef)):
         if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
             distance = violation(coef[j], score[j], penalty[j])
@@ -120,42 +182,7 @@ def _residual_if_known(coef: Floats, penalty: Floats, score: Floats, error: Floa
     return worst
 
 
-class WorkingSet:
-    """The columns worth iterating on: those in the model, and those that are close to entering it."""
-
-    def __init__(self, n_columns: int) -> None:
-        self.score = np.zeros(n_columns)
-        self._error = np.zeros(n_columns)  # a bound for each score
-        self._listed = np.empty(n_columns, np.int64)
-        self._count = 0
-        self._current = False
-        self.left_out = 0.0  # a bound on the violations of the columns that did not fit in
-
-    @property
-    def columns(self) -> Ints:
-        return self._listed[: self._count]
-
-    def include(self, column: int) -> None:
-        if column not in self.columns:
-            self._listed[self._count] = column
-            self._count += 1
-
-    def moved(self) -> None:
-        """The slopes changed, and the solver kept the scores of `columns` exact."""
-        self._current = False
-
-    def forget(self) -> None:
-        """The slopes changed, and no score was kept up."""
-        self._count, self._current = 0, False
-
-    def known_residual(self, coef: Floats, penalty: Floats) -> float:
-        """The KKT residual under a new penalty, if the last survey's scores suffice to tell it; else infinity."""
-        return _residual_if_known(coef, penalty, self.score, self._error) if self._current else np.inf
-
-    def survey(self, X: Columns, slope: Floats, coef: Floats, penalty: Floats, tol: float) -> float:
-        """The KKT residual over all columns. If it is above `tol`, the set is chosen anew."""
-        kkt, self._count, self.left_out = _survey(
-            X, slope, coef, penalty, self.score, self._error, self._listed, self._count, not self._current, tol
-        )
-        self._current = True
-        return kkt
+@inner
+def inner_target(tol: float, left_out: float) -> float:
+    """There is no use in solving a working set far beyond the violations outside it."""
+    return max(tol, 0.3 * left_out)

@@ -10,12 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner, no_index
+from .._threads import ENTRIES_PER_CALL
 from .base import Solver, enlarged
 from .columns import Columns, combine, correlate, gather
+from .lockstep import Steps
+from .optimality import Screening, check
+from .screening import is_worth_sharing
 
 _PERTURBATION = 1e-9  # of the spread of y
-_PIVOTS_PER_SURVEY = 30
+_PIVOTS_PER_CHECK = 30
 _PIVOTS_PER_INVERSION = 1000
+_PIVOT_OVERHEAD = 20  # finding the blocking kink costs about as much as reading so many columns
 
 
 class _Vertex(NamedTuple):
@@ -236,14 +241,15 @@ class Simplex(Solver):
     def slopes(self) -> Floats:
         return self._vertex.slope
 
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         tol, working, done = min(tol, 1e-10), self._working, 0
         if np.isinf(penalty[self._vertex.members[: self._size]]).any():  # a member that ties hold at zero
             self._restart(self.coef.copy())
         while True:
             if not len(working.columns):  # a negative tolerance always lists the columns
-                working.survey(self.X, self._vertex.slope, self._vertex.sign, penalty, -1.0)
-            most = min(_PIVOTS_PER_SURVEY, max_iter - done)
+                check(self.X, self._vertex.slope, self._vertex.sign, penalty, working, -1.0)
+            entries = len(self.y) * (len(working.columns) + _PIVOT_OVERHEAD)
+            most = min(_PIVOTS_PER_CHECK, max_iter - done, ENTRIES_PER_CALL // entries + 1)
             if self._size + most + 2 > len(self._vertex.edges):
                 self._vertex = self._vertex._replace(edges=enlarged(self._vertex.edges, self._size + most + 2))
             vertex = self._vertex
@@ -256,7 +262,8 @@ class Simplex(Solver):
                 self._restart(vertex.coef)
                 continue
             working.moved()
-            kkt = working.survey(self.X, vertex.slope, vertex.sign, penalty, tol)
+            yield Screening(self.X, vertex.slope, working) if is_worth_sharing(self.X) else None
+            kkt, _ = check(self.X, vertex.slope, vertex.sign, penalty, working, tol)
             if (kkt <= tol and pivots < most) or done >= max_iter:
                 return max(kkt, self._finish(penalty)), done
             done = max(done, 1)

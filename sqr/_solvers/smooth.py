@@ -1,53 +1,61 @@
-"""The outer loop of the solvers of a smoothed loss: survey all columns, improve on a few, and again."""
+"""What the solvers of a smoothed loss share."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from .._compile import Floats
+from .._compile import Floats, inner
 from .._kernels import derivatives
 from .base import Solver
 from .line_search import Rows
+from .lockstep import Steps
+from .optimality import check, inner_target, known_residual
 
-_ENTRIES_PER_CALL = 100_000_000  # of X, summed over iterations: a few tenths of a second
+_LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
+_DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
+
+
+@inner
+def damping(curvature: float, spread: float, kkt: float) -> float:
+    """What to add to the Hessian's diagonal, since a compact kernel can leave it none.
+
+    It shrinks with the KKT residual, which keeps convergence fast (Li, Fukushima, Qi and Yamashita, 2004).
+    """
+    return max(curvature, _LEAST_CURVATURE / spread) * max(_DAMPING * min(kkt, 1.0), _LEAST_DAMPING)
 
 
 class SmoothSolver(Solver):
-    @abstractmethod
-    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
-        """Bring the working set's KKT residual from `kkt` to `target`, keeping `rows` and its scores exact.
-
-        Returns the number of iterations, at least 1.
-        """
-
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
-        working, done = self._working, 0
-        if (kkt := working.known_residual(self.coef, penalty)) <= tol:  # a later stage often has nothing to do
-            return kkt, 0
-        rows = self._rows()
-        while True:
-            kkt = working.survey(self.X, rows.slope, self.coef, penalty, tol)
-            if kkt <= tol or done >= max_iter or kkt == np.inf:
-                return kkt, done
-            target = max(tol, 0.3 * working.left_out)
-            done += self._improve(rows, penalty, kkt, target, max_iter - done)
-            working.moved()
-
-    def _iterations_per_call(self) -> int:
-        """Compiled code hears no Ctrl-C, so on large data it must return often."""
-        return max(_ENTRIES_PER_CALL // (len(self.y) * (len(self._working.columns) + 1)), 1)
+    default_max_iter = 10_000
 
     def slopes(self) -> Floats:
         return self._rows().slope
-
-    def retarget(self, y: Floats) -> None:
-        """Go on with another response."""
-        self.residual += y - self.y
-        self.y = y
-        self._working.forget()
 
     def _rows(self) -> Rows:
         # Not kept between calls: on tall data, a pair for each fold and stage would rival X in size.
         rows = Rows(self.residual, np.empty(len(self.y)), np.empty(len(self.y)))
         derivatives(self.loss, rows.residual, self.X.weights, rows.slope, rows.curvature)
         return rows
+
+
+class WorkingSetSolver(SmoothSolver):
+    """Checks all columns, improves on a few, and again."""
+
+    @abstractmethod
+    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+        """Bring the working set's KKT residual from `kkt` towards `target`, keeping `rows` and its scores exact.
+
+        Returns the number of iterations: at least 1, unless it gives up.
+        """
+
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+        working, done = self._working, 0
+        if (kkt := known_residual(self.coef, penalty, working)) <= tol:  # a later stage often has nothing to do
+            return kkt, 0
+        rows = self._rows()
+        while True:
+            kkt, left_out = check(self.X, rows.slope, self.coef, penalty, working, tol)
+            if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:
+                return kkt, done
+            done += self._improve(rows, penalty, kkt, inner_target(tol, left_out), max_iter - done)
+            working.moved()
+            yield None

@@ -12,10 +12,12 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner
 from .._kernels import Loss, derivatives
+from .._threads import ENTRIES_PER_CALL
 from .columns import Columns, combine, correlate, total
 from .line_search import Rows, advance
-from .newton import Newton
+from .lockstep import Steps
 from .optimality import violation
+from .smooth import WorkingSetSolver, damping
 
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
 _SLOW_SWEEP = 0.2  # a sweep that leaves more than this share of the KKT residual is followed by a Newton step
@@ -23,7 +25,7 @@ _FAIR_STEP = 0.3  # of a Newton step; a shorter one shows that its direction was
 _SAME_PRODUCT = 1e-12  # a relative difference that is only rounding
 _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
-_ENTRIES_PER_CALL = 1_000_000  # of X, summed over iterations; compiled code hears no Ctrl-C until it returns
+_PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
 
 
@@ -141,12 +143,12 @@ def _newton_step(
     support = working[coef[working] != 0.0]
     size, change, wide = len(support), scratch[0], np.empty(len(coef))
     remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
-    damping = max(total(rows.curvature), 0.05 / spread) * max(0.3 * min(kkt, 1.0), 1e-11)
+    ridge = damping(total(rows.curvature), spread, kkt)
     _hessian_diagonal(X, support, rows.curvature, diagonal)
     norm = 0.0
     for a in range(size):
         j = support[a]
-        remainder[a], diagonal[a] = score[j] - np.copysign(penalty[j], coef[j]), diagonal[a] + damping
+        remainder[a], diagonal[a] = score[j] - np.copysign(penalty[j], coef[j]), diagonal[a] + ridge
         direction[a] = remainder[a] / diagonal[a]
         norm += remainder[a] * direction[a]
     goal = _FORCING**2 * norm
@@ -161,7 +163,7 @@ def _newton_step(
         correlate(X, support, change, score)
         bend = 0.0
         for a in range(size):
-            score[support[a]] += damping * direction[a]
+            score[support[a]] += ridge * direction[a]
             bend += direction[a] * score[support[a]]
         length, before, norm = norm / bend, norm, 0.0
         for a in range(size):
@@ -256,16 +258,13 @@ def _random_numbers(n: int) -> Floats:
     return np.random.default_rng(0).standard_normal(n)
 
 
-class SparseDescent(Newton):
-    """Hands over to the factorised Newton method once it has spent about what that would cost.
+class SparseDescent(WorkingSetSolver):
+    """Gives up once it has spent about what the factorised Newton method would cost.
 
     That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
     """
 
-    def _prepare(self) -> None:
-        self._is_factorised, self._spent = False, 0
-
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> tuple[float, int]:
+    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         self._spent = 0
         return super().solve(penalty, tol, max_iter)
 
@@ -273,13 +272,11 @@ class SparseDescent(Newton):
         working, n, size = self._working, len(self.y), np.count_nonzero(self.coef)
         entries = int((self.X.indptr[working.columns + 1] - self.X.indptr[working.columns]).sum()) + n
         budget = _LEAST_BUDGET + int(n * size**2 / (_FACTOR_ADVANTAGE * entries)) - self._spent
-        if budget <= 0 and not self._is_factorised:
-            self._is_factorised = True
-            super()._prepare()
-        if self._is_factorised:
-            return super()._improve(rows, penalty, kkt, target, max_iter)
+        if budget <= 0:
+            self.has_given_up = True
+            return 0
         working.include(len(self.coef) - 1)  # the intercept moves with every column
-        most = min(max_iter, budget, max(_ENTRIES_PER_CALL // entries, 1))
+        most = min(max_iter, budget, ENTRIES_PER_CALL // (_PASSES * entries) + 1)
         spread = max(self.spread, self.loss.bandwidth)
         probe = self.X.weights * _random_numbers(n)
         done = _descend(

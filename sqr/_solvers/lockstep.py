@@ -1,0 +1,51 @@
+"""Several solvers advanced together, so that they share each pass over a large X.
+
+Such a pass waits on memory, so five folds cost little more than one. A solver is therefore a generator. It yields a
+`Pass` when it needs one, or None just to let Ctrl-C be heard.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from typing import Self, TypeVar
+
+from .._threads import closing_event, each
+
+_Result = TypeVar("_Result")
+
+
+class Pass(ABC):
+    @classmethod
+    @abstractmethod
+    def make(cls, requests: Sequence[Self]) -> None:
+        """Read X once for all the requests, which are for folds of one design."""
+
+
+Steps = Generator[Pass | None, None, _Result]
+
+
+def alone(steps: Steps[_Result]) -> _Result:
+    try:
+        while True:
+            if request := next(steps):
+                request.make([request])
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
+
+
+def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
+    is_closing, results = closing_event(), {}
+
+    def next_request(position: int) -> Pass | None:
+        try:
+            while not is_closing.is_set():
+                if request := next(all_steps[position]):
+                    return request
+        except StopIteration as end:
+            results[position] = end.value
+        return None
+
+    while unfinished := [position for position in range(len(all_steps)) if position not in results]:
+        requests = [request for request in each(next_request, unfinished) if request]
+        for kind in dict.fromkeys(map(type, requests)):
+            kind.make([request for request in requests if type(request) is kind])
+    return [results[position] for position in range(len(all_steps))]
