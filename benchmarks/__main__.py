@@ -66,7 +66,7 @@ def main() -> None:
 
     chosen = cases.TINY if arguments.smoke else cases.PAPER + cases.OTHERS
     parts = {
-        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 2),
+        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 5),
         "large": lambda: large.measure(arguments.smoke),
         "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 16),
         "accuracy": lambda: accuracy.measure(

@@ -1,7 +1,12 @@
 """Sparse, dense and tall designs: the default cross-validation, beside glmnet's of least squares."""
 
+import signal
 import sys
+import time
+import tracemalloc
+import warnings
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -58,20 +63,56 @@ def _in_r(X: Any, y: Any) -> tuple[float, Any]:
     return timed_in_r("glmnet_cv", y=y, quantile=0.5, **given)
 
 
+def _in_python(X: Any, y: Any) -> tuple[float, Any]:
+    import glmnet
+
+    model = glmnet.ElasticNet(n_splits=5, n_lambda=50, min_lambda_ratio=0.02, cut_point=0, random_state=0)
+    with warnings.catch_warnings(action="ignore"):
+        return timed(lambda: model.fit(X, y).coef_)
+
+
+def _longest_silence(fit: Callable[[], Any]) -> float:
+    """The most seconds for which the fit would not hear Ctrl-C: a timer's signals are handled in the same way."""
+    if not hasattr(signal, "setitimer"):
+        return np.nan
+    heard = [time.perf_counter()]
+    before = signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+    try:
+        fit()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    return float(np.diff([*heard, time.perf_counter()]).max())
+
+
+def _peak_memory(fit: Callable[[], Any], X: Any) -> float:
+    """In sizes of X as it is stored, X itself included."""
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return float(1 + peak / (X.data.nbytes + X.indices.nbytes + X.indptr.nbytes if sparse.issparse(X) else X.nbytes))
+
+
 def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     X, coef = design(rng, 200) if is_tiny else design(rng)
     y = X @ coef + rng.standard_t(3, X.shape[0])
-    seconds, model = timed(lambda: SmoothedQuantileRegressorCV().fit(X, y))
+
+    def fit(n_jobs: int = 1) -> Any:
+        return SmoothedQuantileRegressorCV(n_jobs=n_jobs).fit(X, y)
+
+    memory = _peak_memory(fit, X)  # first, so that compiling is not timed
+    seconds, model = timed(fit)
     row = {"design": design.__name__, "n": X.shape[0], "p": X.shape[1], "seconds": seconds, "kkt": model.kkt_residual_}
-    row |= {"selected": np.count_nonzero(model.coef_), "sse": np.square(model.coef_ - coef).sum()}
+    row |= {"selected": np.count_nonzero(model.coef_), "sse": np.square(model.coef_ - coef).sum(), "memory": memory}
+    row |= {"two_threads": seconds / timed(lambda: fit(2))[0], "deaf_seconds": _longest_silence(fit)}
+    if find_spec("glmnet"):
+        theirs, slopes = _in_python(X, y)
+        row |= {"glmnet_seconds": theirs, "over_glmnet": seconds / theirs, "glmnet_sse": np.square(slopes - coef).sum()}
     if r_version("glmnet"):
-        theirs, fit = _in_r(X, y)
-        row |= {
-            "glmnet_seconds": theirs,
-            "glmnet_sse": np.square(fit[1:] - coef).sum(),
-            "over_glmnet": seconds / theirs,
-        }
+        row["over_r_glmnet"] = seconds / _in_r(X, y)[0]
     print(f"{design.__name__}: {seconds:.3g} s", file=sys.stderr, flush=True)
     return row
 

@@ -104,11 +104,12 @@ COMPARISONS: dict[str, Callable[..., Rows]] = {
 
 
 def measure(cases: list[Case], seeds: int) -> pd.DataFrame:
-    """The designs that are not the paper's get one seed, and no linear programme: the peers take too long."""
+    """Only the default cross-validation on the paper's designs gets all the seeds: the peers take too long."""
     rows = []
     for comparison, compare in COMPARISONS.items():
         for case in cases:
-            for seed in range(seeds if case not in OTHERS else compare is not exact_lasso):
+            on_paper = seeds if comparison.startswith("default") else min(seeds, 2)
+            for seed in range(on_paper if case not in OTHERS else compare is not exact_lasso):
                 measured = list(compare(case, *case.draw(seed)))
                 labels = {"comparison": comparison, "case": case.name, "seed": seed}
                 rows += [{**labels, **row, "ratio": row["seconds"] / measured[0]["seconds"]} for row in measured]

@@ -66,12 +66,13 @@ class _MendingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, allocates: bool = True) -> _Function:
     """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+        dispatcher = numba.njit(**options)(function)
         if _CACHE is not None:
             dispatcher._cache = _MendingCache(function)  # what cache=True does, with our class
         return cast(_Function, dispatcher)
@@ -81,10 +82,26 @@ def compiled(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """For a function that only compiled code calls. It is cached with its callers, and compiles faster."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
-@inner
+def compiled_leaf(function: _Function) -> _Function:
+    """`compiled`, for a function that makes no array. It counts no references, which cost a tenth of a small fit."""
+    return compiled(function, allocates=False)
+
+
+def inner_leaf(function: _Function) -> _Function:
+    """`inner`, for a function that makes no array."""
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+@inner_leaf
 def no_index() -> int:
     """-1. Written as a literal, it would make numba compile a second copy of each function that it is passed to."""
     return np.int64(-1)  # type: ignore[return-value]
+
+
+@inner_leaf
+def zero() -> int:
+    """0, for the same reason."""
+    return np.int64(0)  # type: ignore[return-value]

@@ -67,12 +67,12 @@ def _rescale(dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
 
 
-def _aligned(shape: tuple[int, int], dtype: type) -> Any:
-    """Zeros that start on a cache line."""
-    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+def _zeros(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
+    """For X and its 16-bit copy. They start on a cache line, and are one block, which the next fit can reuse."""
+    size = shape[0] * shape[1]
+    raw = np.zeros(10 * size + 64, np.uint8)
+    raw = raw[-raw.ctypes.data % 64 :][: 10 * size]
+    return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
 
 
 def _moments(X: Columns, fit_intercept: bool) -> tuple[Floats, Floats]:
@@ -182,8 +182,8 @@ def _blank(p: int, weights: Floats) -> Columns:
 
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
     n, shape = len(rows), (len(blank.step), len(blank.weights))
-    stored = blank._replace(dense=_aligned(shape, np.float64), coarse=_aligned(shape, np.int16))
-    dense, coarse = stored.dense, stored.coarse
+    dense, coarse = _zeros(shape)
+    stored = blank._replace(dense=dense, coarse=coarse)
 
     def transpose(block: slice) -> None:
         dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._compile import Floats, compiled, inner
+from ._compile import Floats, compiled_leaf, inner_leaf
 
 UNIFORM, GAUSSIAN, LAPLACIAN, LOGISTIC, EPANECHNIKOV, SQUARED = range(6)
 KERNELS = {
@@ -83,7 +83,7 @@ def _mills_series() -> Floats:
 _MILLS_SERIES = _mills_series()
 
 
-@inner
+@inner_leaf
 def _decay(x: float) -> float:
     """exp(-x) for x >= 0; beyond 40 it stays at exp(-40), which is lost in rounding."""
     small = (x if x < 40.0 else 40.0) * (-1 / 128)
@@ -95,7 +95,7 @@ def _decay(x: float) -> float:
     return value
 
 
-@compiled
+@compiled_leaf
 def derivatives(loss: Loss, residual: Floats, weights: Floats, slope: Floats, curvature: Floats) -> None:
     """Fill in each row's weight times the loss's first and second derivative."""
     inverse_h, tilt, n = 1.0 / loss.bandwidth, loss.quantile - 0.5, len(residual)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._compile import Floats, compiled
+from ._compile import Floats, compiled_leaf
 
 L1, SCAD, MCP, CAPPED_L1, ADAPTIVE = range(5)
 
@@ -26,7 +26,7 @@ PENALTIES = {
 }
 
 
-@compiled
+@compiled_leaf
 def derivative(code: int, a: float, size: float, alpha: float) -> float:
     """q' for a coefficient whose absolute value is `size` noise spreads."""
     if code == ADAPTIVE:
@@ -41,7 +41,7 @@ def derivative(code: int, a: float, size: float, alpha: float) -> float:
     return 1.0 if t <= a / 2.0 else 0.0
 
 
-@compiled
+@compiled_leaf
 def reweight(
     code: int, a: float, alpha: float, factor: Floats, to_size: Floats, coef: Floats, weights: Floats
 ) -> float:

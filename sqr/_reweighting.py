@@ -147,11 +147,11 @@ class Reweighting:
         self.problem, self.convergence = problem, report
         return stages if converged else None
 
-    def waiting_levels(self) -> tuple[int, Floats]:
-        """The size of the last Lasso fit, and about where each penalised column outside it would enter."""
-        lasso = self._solvers[0]
-        waiting = (lasso.coef == 0) & (self._factor > 0)
-        return int(np.count_nonzero(lasso.coef)), np.abs(lasso.scores[waiting]) / self._factor[waiting]
+    def waiting_levels(self, stage: Solver | None = None) -> tuple[int, Floats]:
+        """The size of a stage's last fit, the Lasso's by default, and about where each other column would enter."""
+        stage = stage or self._solvers[0]
+        waiting = (stage.coef == 0) & (self._factor > 0)
+        return int(np.count_nonzero(stage.coef)), np.abs(stage.scores[waiting]) / self._factor[waiting]
 
     def entry_levels(self) -> Floats:
         """For each penalised column, the level at which it would enter the model that has none of them."""

@@ -15,14 +15,14 @@ from ._held_out import HeldOut
 from ._pilot import Pilot
 from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fit_level
 from ._robust import robust_spread, weighted_quantile
-from ._solvers.lockstep import together
+from ._solvers.lockstep import Steps, together
 
 # The early stop needs all three: the level has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
-# With so many held-out rows, a plateau is crossed in leaps of up to so many levels.
-_MANY_ROWS, _LONGEST_LEAP = 20_000, 16
+# With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
+_MANY_ROWS, _FEW_ENTERING = 20_000, 3
 # From so many columns on, the walk need not reach the pilot's size if its errors are within this factor of the pilot's.
 _DEAR_SIZE, _AS_GOOD = 100, 1.1
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
@@ -90,11 +90,11 @@ class Curve:
 
     def _walk(self, runs: list[Reweighting], grid: Grid) -> Iterator[_Level]:
         """Sets `_best` as it goes."""
-        index, leap, last, plateau_end = 0, 1, None, 0
+        index, leap, last, overshot = 0, 1, None, 0
         while True:
             level = self._visit(runs, index, last)
-            if last and leap > 1 and (level is None or level.mean != last.mean):  # it left the plateau: go back
-                index, leap, plateau_end = last.index + 1, 1, index
+            if last and leap > 1 and (level is None or level.mean < self._best.mean):  # it leapt too far: go back
+                index, leap, overshot = last.index + 1, 1, index
                 continue
             if level is None:
                 self._is_cut_short = last is self._best
@@ -104,17 +104,28 @@ class Curve:
             yield level
             if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
                 return
-            # A concave penalty gives one fit over a long run of levels, of which few need a visit.
-            is_flat = self._may_leap and last is not None and level.mean == last.mean
-            room = (plateau_end - index) // 2 if index < plateau_end else grid.count - 1 - index
-            leap = min(2 * leap, _LONGEST_LEAP, room) if is_flat else 1
+            room = (overshot - index) // 2 if index < overshot else grid.count - 1 - index
+            leap = min(self._leap(runs[0], level, last, leap), room) if self._may_leap and last else 1
             index, last = index + leap if leap > 1 else self._next_index(level, last), level
+
+    def _leap(self, run: Reweighting, level: _Level, last: _Level, before: int) -> int:
+        """A concave penalty gives one fit over a long run of alphas, until new columns are about to enter."""
+        if level.mean != last.mean:
+            return 1 if level is self._best else _SEARCH_STRIDE
+        entries = np.sort(np.append(run.waiting_levels(run.last)[1], np.zeros(_FEW_ENTERING)))
+        clear = int((self._grid.levels > entries[-_FEW_ENTERING]).sum()) - level.index
+        return max(min(_SEARCH_STRIDE * before, clear), _SEARCH_STRIDE)
 
     def _visit(self, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
         """None if it is a spare level that cannot be solved."""
         alpha = float(self._grid.levels[index])
         fitting = Reweighting.fitting if index < self._grid.count else Reweighting.exploring
-        sizes = [np.count_nonzero(stages[0]) for stages in together([fitting(run, alpha) for run in runs]) if stages]
+
+        def lasso_size(run: Reweighting) -> Steps[int | None]:
+            stages = yield from fitting(run, alpha)
+            return int(np.count_nonzero(stages[0])) if stages else None
+
+        sizes = [size for size in together(list(map(lasso_size, runs))) if size is not None]
         if len(sizes) < len(runs):
             return None
         residual = self.held_out.residual(runs)
@@ -153,7 +164,8 @@ class Curve:
             moved = np.abs(level.residual - last.residual) @ weights
             if moved <= _SETTLED * (1 - level.alpha / last.alpha) * (np.abs(level.residual) @ weights):
                 return end
-        return min(level.index + (1 if level is self._best else _SEARCH_STRIDE), end)
+        stride = 2 * _SEARCH_STRIDE if self._may_leap else _SEARCH_STRIDE
+        return min(level.index + (1 if level is self._best else stride), end)
 
     def choose(self, rule: str, start: Start = None) -> tuple[int, Solution]:
         """The position of the chosen level, and the fit to all rows there.

@@ -36,7 +36,7 @@ class Solver(ABC):
         self.X, self.y, self.spread, self.loss = X, y, spread, loss
         self.coef = np.where(X.inverse_sd > 0, start, 0.0)
         self.residual = self._residual_of(self.coef, y)
-        self._working = WorkingSet.empty(len(start))
+        self._working = WorkingSet.empty(X)
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027
@@ -59,7 +59,7 @@ class Solver(ABC):
         """A copy that goes its own way and shares the data."""
         twin = copy.copy(self)
         for name, value in vars(self).items():
-            if isinstance(value, np.ndarray) and value is not self.y:
+            if isinstance(value, np.ndarray | WorkingSet) and value is not self.y:
                 setattr(twin, name, value.copy())
             elif hasattr(value, "_make") and value is not self.X:  # a named tuple
                 setattr(twin, name, value._make(map(copy.copy, value)))

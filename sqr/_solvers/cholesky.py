@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner
+from .._compile import Floats, Ints, inner, inner_leaf, zero
 from .columns import Columns, gather
 
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
 
 
-@inner
+@inner_leaf
 def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
     """Add block @ block.T to the upper triangle, in 4 x 4 tiles that stay in registers."""
     for a in range(0, size, 4):
@@ -35,20 +35,19 @@ def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
 @inner
 def new_block(size: int) -> Floats:
     """Scratch space for `add_rows`."""
-    block = np.empty((size + 3, BLOCK_ROWS + 8))
-    for a in range(size, size + 3):
-        for b in range(BLOCK_ROWS):
-            block[a, b] = 0.0
-    return block
+    return np.empty((size + 3, BLOCK_ROWS + 8))
 
 
-@inner
+@inner_leaf
 def add_rows(X: Columns, columns: Ints, rows: Ints, roots: Floats, count: int, block: Floats, U: Floats) -> None:
     """Add x x' root^2 to the upper triangle, for the first `count` rows. U needs 3 spare rows and columns."""
     while count % 8:
         rows[count], roots[count] = rows[0], 0.0
         count += 1
     gather(X, columns, rows[:count], roots, block)
+    for a in range(len(columns), len(columns) + 3):
+        for b in range(count):
+            block[a, b] = 0.0
     _add_gram(block, len(columns), count, U)
 
 
@@ -56,7 +55,7 @@ def add_rows(X: Columns, columns: Ints, rows: Ints, roots: Floats, count: int, b
 def factorise(X: Columns, active: Ints, curvature: Floats, damping: float, U: Floats) -> None:
     """Factorise X' diag(curvature) X + damping I on the active columns. U needs 3 spare rows and columns."""
     size, block = len(active), new_block(len(active))
-    rows, roots, count = np.empty(BLOCK_ROWS, np.int64), np.empty(BLOCK_ROWS), np.int64(0)
+    rows, roots, count = np.empty(BLOCK_ROWS, np.int64), np.empty(BLOCK_ROWS), zero()
     for a in range(size + 3):
         for b in range(size + 3):
             U[a, b] = 0.0
@@ -84,7 +83,7 @@ def factorise(X: Columns, active: Ints, curvature: Floats, damping: float, U: Fl
         U[a, a] = pivot
 
 
-@inner
+@inner_leaf
 def _forward(U: Floats, size: int, v: Floats) -> None:
     for a in range(size):
         value = v[a] = v[a] / U[a, a]
@@ -92,7 +91,7 @@ def _forward(U: Floats, size: int, v: Floats) -> None:
             v[b] -= value * U[a, b]
 
 
-@inner
+@inner_leaf
 def solve(U: Floats, size: int, v: Floats) -> None:
     """Overwrite v with the solution of U'U x = v."""
     _forward(U, size, v)
@@ -103,7 +102,7 @@ def solve(U: Floats, size: int, v: Floats) -> None:
         v[a] = (v[a] - known) / U[a, a]
 
 
-@inner
+@inner_leaf
 def append(U: Floats, size: int, column: Floats, damping: float) -> None:
     """Add a column, given the Hessian's new column with its diagonal entry last."""
     _forward(U, size, column)
@@ -114,7 +113,7 @@ def append(U: Floats, size: int, column: Floats, damping: float) -> None:
     U[size, size] = math.sqrt(max(rest, 0.0) + damping)
 
 
-@inner
+@inner_leaf
 def remove(U: Floats, size: int, position: int) -> None:
     """Take a column out, and restore the triangle by Givens rotations."""
     one, end = np.uint64(1), np.uint64(size - 1)

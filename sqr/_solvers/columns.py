@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled, inner
+from .._compile import Floats, Ints, compiled_leaf, inner_leaf, zero
 
 COARSE_RANGE = 32767
 
@@ -26,11 +26,8 @@ class Columns(NamedTuple):
     inverse_sd: Floats  # 0 for a column that is constant, which therefore never enters
     weights: Floats  # sum to 1; 0 for held-out rows and padding
 
-    def entries_per_column(self) -> int:
-        return max(len(self.data) // len(self.step), 1) if len(self.indptr) else len(self.weights)
 
-
-@inner
+@inner_leaf
 def total(v: Floats) -> float:
     result = 0.0
     for i in range(len(v)):
@@ -38,7 +35,7 @@ def total(v: Floats) -> float:
     return result
 
 
-@inner
+@inner_leaf
 def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int) -> None:
     """`correlate`, on the rows from `first` on. For sparse X, that must be all of them."""
     dense, last, v_sum, start = X.dense, len(chosen) - 1, total(v), np.uint64(first)
@@ -62,13 +59,13 @@ def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int)
         out[j] = (out[j] - X.center[j] * v_sum) * X.inverse_sd[j]
 
 
-@compiled
+@compiled_leaf
 def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
     """out[j] = column j . v, for each chosen j."""
-    correlate_rows(X, chosen, v, out, np.int64(0))
+    correlate_rows(X, chosen, v, out, zero())
 
 
-@inner
+@inner_leaf
 def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> None:
     """`combine`, on the rows from `first` on. For sparse X, that must be all of them."""
     dense, inverse_sd, last, offset, start = X.dense, X.inverse_sd, len(chosen) - 1, 0.0, np.uint64(first)
@@ -93,13 +90,13 @@ def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int
                 out[np.uint64(X.indices[at])] += c0 * X.data[at]
 
 
-@compiled
+@compiled_leaf
 def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
     """out = the sum of coef[j] * column j, over the chosen j."""
-    combine_rows(X, chosen, coef, out, np.int64(0))
+    combine_rows(X, chosen, coef, out, zero())
 
 
-@compiled
+@compiled_leaf
 def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -> None:
     """out[a, b] = factors[b] * column chosen[a] at rows[b]."""
     dense = X.dense

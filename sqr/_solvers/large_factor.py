@@ -68,7 +68,7 @@ def _damped_cholesky(matrix: Floats, damping: float) -> Floats:
     while True:
         diagonal += damping
         try:
-            return np.linalg.cholesky(matrix)
+            return np.asarray(np.linalg.cholesky(matrix), float)
         except np.linalg.LinAlgError:
             if not np.isfinite(damping := 10 * damping):
                 raise

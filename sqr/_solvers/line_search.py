@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, inner
+from .._compile import Floats, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
 
 
@@ -16,7 +16,7 @@ class Rows(NamedTuple):
     curvature: Floats
 
 
-@inner
+@inner_leaf
 def _along(rows: Rows, change: Floats) -> tuple[float, float]:
     slope, curvature = rows.slope, rows.curvature
     first = second = 0.0
@@ -26,7 +26,7 @@ def _along(rows: Rows, change: Floats) -> tuple[float, float]:
     return first, second
 
 
-@inner
+@inner_leaf
 def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: float) -> tuple[float, float]:
     """Returns the loss's first and second derivative along `change`, where the move ends."""
     residual = rows.residual
@@ -36,7 +36,7 @@ def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: flo
     return _along(rows, change)
 
 
-@inner
+@inner_leaf
 def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slope: float, limit: float) -> float:
     """Move the fit by step * change, with step <= limit, so that the objective falls. Returns the step.
 

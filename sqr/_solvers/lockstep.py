@@ -46,6 +46,6 @@ def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
 
     while unfinished := [position for position in range(len(all_steps)) if position not in results]:
         requests = [request for request in each(next_request, unfinished) if request]
-        for kind in dict.fromkeys(map(type, requests)):
+        for kind in dict.fromkeys(type(request) for request in requests):
             kind.make([request for request in requests if type(request) is kind])
     return [results[position] for position in range(len(all_steps))]

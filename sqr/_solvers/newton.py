@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner, no_index
+from .._compile import Floats, Ints, compiled, inner, inner_leaf, no_index
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky, large_factor
@@ -50,7 +50,7 @@ class _State(NamedTuple):
     scalars: Floats
 
 
-@inner
+@inner_leaf
 def _activate(state: _State, size: int, coef: Floats, working: WorkingSet, penalty: Floats, tol: float) -> int:
     """List as active the working columns that should move. Returns the new size."""
     score, sign, active = working.score, state.sign, state.active
@@ -70,7 +70,7 @@ def _activate(state: _State, size: int, coef: Floats, working: WorkingSet, penal
     return size
 
 
-@inner
+@inner_leaf
 def _discard_factor(X: Columns, state: _State, curvature: Floats, spread: float) -> None:
     """Take the present curvatures for the next one."""
     reference, scalars, weights, mean = state.reference, state.scalars, X.weights, total(curvature)
@@ -81,7 +81,7 @@ def _discard_factor(X: Columns, state: _State, curvature: Floats, spread: float)
     scalars[_STALENESS] = scalars[_FACTORED] = 0.0
 
 
-@inner
+@inner_leaf
 def _append(X: Columns, state: _State, size: int, column: Floats, products: Floats, compact: Floats) -> None:
     """Add the active column at position `size` to the factor. The last three arguments are scratch space."""
     active, reference = state.active, state.reference
@@ -117,7 +117,7 @@ def _update_factor(
     return True
 
 
-@inner
+@inner_leaf
 def _deactivate(state: _State, size: int, position: int) -> int:
     active = state.active
     state.sign[active[position]] = 0.0
@@ -127,7 +127,7 @@ def _deactivate(state: _State, size: int, position: int) -> int:
     return size - 1
 
 
-@inner
+@inner_leaf
 def _newton_move(
     state: _State, size: int, coef: Floats, score: Floats, penalty: Floats, move: Floats, compact: Floats
 ) -> int:

@@ -5,11 +5,12 @@ A column's score is its product with the rows' weighted slopes: minus the loss's
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner
+from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf
 from .columns import Columns, correlate
 from .lockstep import Pass
 from .screening import products, shared_products, to_scores
@@ -17,6 +18,12 @@ from .screening import products, shared_products, to_scores
 COUNT, IS_CURRENT = range(2)
 _LEAST_NEW = 10  # columns that may join the working set at once, beside half as many as are in the model
 _WATCHED = 0.5  # of the KKT residual: a column so close to its penalty is likely to enter during the solve
+
+
+@lru_cache(maxsize=1)
+def _no_errors(n_columns: int) -> Floats:
+    """Sparse columns' scores are exact. All solvers share these zeros, which would otherwise outweigh X."""
+    return np.zeros(n_columns)
 
 
 class WorkingSet(NamedTuple):
@@ -28,8 +35,14 @@ class WorkingSet(NamedTuple):
     status: Ints  # the COUNT of listed columns; and whether each other column's score IS_CURRENT
 
     @classmethod
-    def empty(cls, n_columns: int) -> Self:
-        return cls(np.zeros(n_columns), np.zeros(n_columns), np.empty(n_columns, np.int64), np.zeros(2, np.int64))
+    def empty(cls, X: Columns) -> Self:
+        p = len(X.step)
+        error = np.zeros(p) if len(X.coarse) else _no_errors(p)
+        return cls(np.zeros(p), error, np.empty(p, np.int64), np.zeros(2, np.int64))
+
+    def copy(self) -> Self:
+        error = self.error.copy() if self.error is not _no_errors(len(self.error)) else self.error
+        return type(self)(self.score.copy(), error, self.listed.copy(), self.status.copy())
 
     @property
     def columns(self) -> Ints:
@@ -49,7 +62,7 @@ class WorkingSet(NamedTuple):
         self.status[:] = 0
 
 
-@inner
+@inner_leaf
 def violation(coef: float, score: float, penalty: float) -> float:
     """The distance from the score to the subdifferential of penalty * |coef|."""
     if coef == 0.0:
@@ -167,7 +180,7 @@ def check(
     return kkt, left_out
 
 
-@compiled
+@compiled_leaf
 def known_residual(coef: Floats, penalty: Floats, working: WorkingSet) -> float:
     """The KKT residual under a new penalty, if the last check's scores suffice to tell it; else infinity."""
     if not working.status[IS_CURRENT]:
@@ -182,7 +195,7 @@ def known_residual(coef: Floats, penalty: Floats, working: WorkingSet) -> float:
     return worst
 
 
-@inner
+@inner_leaf
 def inner_target(tol: float, left_out: float) -> float:
     """There is no use in solving a working set far beyond the violations outside it."""
     return max(tol, 0.3 * left_out)

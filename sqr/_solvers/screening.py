@@ -6,7 +6,7 @@ That is a quarter of the memory traffic. A column that the bound cannot clear is
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, compiled, inner
+from .._compile import Floats, compiled_leaf, inner, inner_leaf, zero
 from .._threads import in_pieces
 from .columns import COARSE_RANGE, Columns
 
@@ -19,7 +19,7 @@ def is_worth_sharing(X: Columns) -> bool:
     return X.coarse.size > _CACHED
 
 
-@compiled
+@compiled_leaf
 def _dense_products(
     coarse: NDArray[np.int16], vectors: NDArray[np.float32], start: int, stop: int, out: Floats
 ) -> None:
@@ -50,7 +50,7 @@ def products(X: Columns, v: Floats) -> Floats:
     if len(X.coarse):
         for i in range(len(v)):
             single[0, i] = v[i]
-        _dense_products(X.coarse, single, np.int64(0), p, out)
+        _dense_products(X.coarse, single, zero(), p, out)
     else:
         for j in range(p):
             product = 0.0
@@ -68,7 +68,7 @@ def shared_products(X: Columns, vectors: list[Floats]) -> Floats:
     return out
 
 
-@inner
+@inner_leaf
 def to_scores(X: Columns, v: Floats, estimates: Floats, score: Floats, error: Floats) -> None:
     v_sum = v_size = 0.0
     for i in range(len(v)):

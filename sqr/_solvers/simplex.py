@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner, no_index
+from .._compile import Floats, Ints, compiled, inner_leaf, no_index
 from .._threads import ENTRIES_PER_CALL
 from .base import Solver, enlarged
 from .columns import Columns, combine, correlate, gather
@@ -18,8 +18,12 @@ from .optimality import Screening, check
 from .screening import is_worth_sharing
 
 _PERTURBATION = 1e-9  # of the spread of y
+_CLEARLY = 1e3  # perturbations, beyond which a residual is on the wrong side
+_TIED = 1e-12  # of the spread of y: a coefficient so small is a tie at zero
 _PIVOTS_PER_CHECK = 30
 _PIVOTS_PER_INVERSION = 1000
+_ROW_COST = 40  # an entry that is read across the columns costs so many that are read down one
+_MOST_REACHES = 8  # guesses at the length of a step, before all kinks are listed
 _PIVOT_OVERHEAD = 20  # finding the blocking kink costs about as much as reading so many columns
 
 
@@ -35,15 +39,29 @@ class _Vertex(NamedTuple):
     edges: Floats  # row r is the move that raises the fit at pinned row r by 1: the basis's inverse, transposed
 
 
-@inner
+@inner_leaf
+def _update_scores(
+    X: Columns, members: Ints, slope: Floats, rows: Ints, by: Floats, score: Floats, out: Floats
+) -> None:
+    """After those rows' slopes changed `by` so much. A row is dear to read, so with many it starts afresh."""
+    if len(rows) * _ROW_COST > len(slope) or not len(X.dense):
+        correlate(X, members, slope, score)
+        return
+    for at in range(len(rows)):
+        gather(X, members, rows[at : at + 1], by[at:], out)
+        for a in range(len(members)):
+            score[members[a]] += out[a, 0]
+
+
+@inner_leaf
 def _update_duals(
     X: Columns, v: _Vertex, size: int, tau: float, penalty: Floats, score: Floats, compact: Floats, tol: float
 ) -> tuple[int, float]:
     """Make the members' scores equal their penalties. Returns the steepest row to release, and how steep."""
     members, edges, slope = v.members, v.edges, v.slope
-    correlate(X, members[:size], slope, score)
     for a in range(size):
-        compact[a] = penalty[members[a]] * v.sign[members[a]] - score[members[a]]
+        j = members[a]
+        compact[a], score[j] = penalty[j] * v.sign[j] - score[j], penalty[j] * v.sign[j]
     best, steepest = -1, 0.0
     for r in range(size):
         shift = length = 0.0
@@ -58,7 +76,7 @@ def _update_duals(
     return best, steepest
 
 
-@inner
+@inner_leaf
 def _border(X: Columns, v: _Vertex, size: int, j: int, block: Floats, ones: Floats) -> float:
     """Write column j into the basis's spare place, held at its value. Returns its edge's squared length."""
     edges = v.edges
@@ -76,7 +94,48 @@ def _border(X: Columns, v: _Vertex, size: int, j: int, block: Floats, ones: Floa
     return length
 
 
-@inner
+@inner_leaf
+def _row_kinks(
+    v: _Vertex,
+    weights: Floats,
+    change: Floats,
+    negligible: float,
+    descent: float,
+    kinks: Floats,
+    owners: Ints,
+    steps: Floats,
+    gains: Floats,
+) -> int:
+    """List the rows that the move takes through the fit, up to a step by which the objective has stopped falling.
+
+    That is a few of them, and finding it vectorises. `steps` and `gains` are scratch space.
+    """
+    n, residual, side, whole, spacing = len(change), v.residual, v.side, 0.0, 0.0
+    for i in range(n):
+        is_ahead = (side[i] * change[i] > negligible) & (weights[i] > 0.0)
+        step = residual[i] / change[i]
+        steps[i] = (step if step > 0.0 else 0.0) if is_ahead else np.inf
+        gains[i] = weights[i] * abs(change[i]) if is_ahead else 0.0
+        whole += gains[i]
+        spacing += weights[i] * abs(residual[i]) if is_ahead else 0.0
+    # Were the kinks evenly spread, this step would do. A fit passes through the densest part, so start lower.
+    reach = 0.25 * (descent + whole / n) * spacing / (whole * whole)
+    for attempt in range(_MOST_REACHES + 1):
+        gained = 0.0
+        for i in range(n):
+            gained += gains[i] if steps[i] <= reach else 0.0
+        if gained > descent * (1.0 + 1e-9):
+            break
+        reach = 3.0 * reach if attempt < _MOST_REACHES and reach > 0.0 else np.inf
+    count = 0
+    for i in range(n):
+        if steps[i] <= reach and gains[i] > 0.0:
+            kinks[count, 0], kinks[count, 1], owners[count] = steps[i], gains[i], i
+            count += 1
+    return count
+
+
+@inner_leaf
 def _blocking_kink(kinks: Floats, owners: Ints, count: int, descent: float) -> int:
     """Quickselect the kink at which the slope, starting from -descent, stops being negative.
 
@@ -107,7 +166,7 @@ def _blocking_kink(kinks: Floats, owners: Ints, count: int, descent: float) -> i
     return low
 
 
-@inner
+@inner_leaf
 def _exchange(edges: Floats, size: int, released: int, constraint: Floats) -> None:
     """Put a new constraint, given by its entries in the members, in place of the released one."""
     pivot = 0.0
@@ -135,8 +194,11 @@ def _pivot(
     weights, n, room = X.weights, len(residual), len(working) + 1
     move, change, compact, ones = np.empty(len(coef)), np.empty(n), np.empty(room), np.ones(room)
     kinks, owners, outside = np.empty((n + room, 2)), np.empty(n + room, np.int64), np.empty(room, np.int64)
-    pivots = 0
+    steps, gains, pivots = np.empty(n), np.empty(n), 0
+    changed, by, n_changed = np.empty(n + 1, np.int64), np.empty(n + 1), n  # the rows whose slopes a pivot changed
     while True:
+        _update_scores(X, members[:size], slope, changed[:n_changed], by, score, compact.reshape(room, 1))
+        n_changed = 0
         released, steepest = _update_duals(X, v, size, tau, penalty, score, compact, tol)
         count = 0
         for j in working:
@@ -164,19 +226,15 @@ def _pivot(
             entering, i = -1, pinned[released]
             side[i] = 1.0 if slope[i] > 0.0 else -1.0
             bound = weights[i] * (tau - (side[i] < 0.0))
+            changed[0], by[0], n_changed = i, bound - slope[i], 1
             direction, descent, slope[i] = -side[i], abs(slope[i] - bound), bound
 
-        count, negligible = 0, 0.0
+        negligible = 0.0
         for a in range(size):
             move[members[a]] = direction * edges[released, a]
             negligible += 1e-11 * abs(edges[released, a])
         combine(X, members[:size], move, change)
-        for i in range(n):
-            owners[count] = i
-            count += (side[i] * change[i] > negligible) & (weights[i] > 0.0)
-        for at in range(count):
-            i = owners[at]
-            kinks[at, 0], kinks[at, 1] = max(residual[i] / change[i], 0.0), weights[i] * abs(change[i])
+        count = _row_kinks(v, weights, change, negligible, descent, kinks, owners, steps, gains)
         for a in range(size):
             j = members[a]
             if move[j] * sign[j] < -negligible and (penalty[j] > 0.0 or j == entering):
@@ -198,6 +256,8 @@ def _pivot(
             if owner < n:
                 side[owner] = -side[owner]
                 slope[owner] += side[owner] * weights[owner]
+                changed[n_changed], by[n_changed] = owner, side[owner] * weights[owner]
+                n_changed += 1
             else:
                 sign[members[owner - n]] *= -1.0
 
@@ -217,6 +277,41 @@ def _pivot(
                 edges[released, a] = edges[size, a]
             for r in range(size):
                 edges[r, leaving] = edges[r, size]
+
+
+@compiled
+def _unperturb(
+    X: Columns,
+    v: _Vertex,
+    size: int,
+    y: Floats,
+    tau: float,
+    spread: float,
+    penalty: Floats,
+    coef: Floats,
+    residual: Floats,
+) -> float:
+    """Move to the basis's vertex for the true y. Returns how far the rows' slopes are from valid there."""
+    members, weights, outside, wrong_side = v.members[:size], X.weights, 0.0, 0.0
+    support, count = np.empty(len(coef), np.int64), 0
+    for j in range(len(coef)):  # more than the members, if the walk was cut short before its first vertex
+        support[count] = j
+        count += v.sign[j] != 0.0
+    support = support[:count]
+    combine(X, support, coef, residual)
+    for r in range(size):
+        i = v.pinned[r]
+        outside = max(outside, abs(v.slope[i] - (tau - 0.5) * weights[i]) - weights[i] / 2)
+        for a in range(size):
+            coef[members[a]] += (y[i] - residual[i]) * v.edges[r, a]
+    for j in members:
+        if abs(coef[j]) < _TIED * spread or (coef[j] * v.sign[j] < 0.0 and penalty[j] > 0.0):
+            coef[j] = 0.0
+    combine(X, support, coef, residual)
+    for i in range(len(y)):
+        residual[i] = y[i] - residual[i]
+        wrong_side += weights[i] if residual[i] * v.side[i] < -_CLEARLY * _PERTURBATION * spread else 0.0
+    return max(wrong_side, outside)
 
 
 class Simplex(Solver):
@@ -282,16 +377,7 @@ class Simplex(Solver):
         self._pivots_since_inversion = 0
 
     def _finish(self, penalty: Floats) -> float:
-        """Move to the basis's vertex for the true y. Returns how far the rows' slopes are from valid there."""
-        vertex, size, weights = self._vertex, self._size, self.X.weights
-        members, pinned = vertex.members[:size], vertex.pinned[:size]
-        coef = vertex.coef.copy()
-        coef[members] += self._residual_of(coef, self.y)[pinned] @ vertex.edges[:size, :size]
-        tied = (np.abs(coef[members]) < 1e-12 * self.spread) | (
-            (coef[members] * vertex.sign[members] < 0) & (penalty[members] > 0)
+        self.coef, self.residual = self._vertex.coef.copy(), np.empty(len(self.y))
+        return _unperturb(
+            self.X, self._vertex, self._size, self.y, self.loss.quantile, self.spread, penalty, self.coef, self.residual
         )
-        coef[members[tied]] = 0.0
-        self.coef, self.residual = coef, self._residual_of(coef, self.y)
-        wrong_side = self.residual * vertex.side < -1e3 * _PERTURBATION * self.spread
-        outside = np.abs(vertex.slope[pinned] - (self.loss.quantile - 0.5) * weights[pinned]) - weights[pinned] / 2
-        return float(max(weights @ wrong_side, outside.max(initial=0.0)))

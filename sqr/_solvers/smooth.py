@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._compile import Floats, inner
+from .._compile import Floats, inner_leaf
 from .._kernels import derivatives
 from .base import Solver
 from .line_search import Rows
@@ -15,7 +15,7 @@ _LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
 
 
-@inner
+@inner_leaf
 def damping(curvature: float, spread: float, kkt: float) -> float:
     """What to add to the Hessian's diagonal, since a compact kernel can leave it none.
 

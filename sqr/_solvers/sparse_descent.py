@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner
+from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
 from .columns import Columns, combine, correlate, total
@@ -29,7 +29,7 @@ _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
 
 
-@inner
+@inner_leaf
 def _minimise_coordinate(
     loss: Loss,
     spread: float,
@@ -78,7 +78,7 @@ def _minimise_coordinate(
     return coef
 
 
-@inner
+@inner_leaf
 def _sweep(
     X: Columns,
     loss: Loss,
@@ -116,7 +116,7 @@ def _sweep(
         coef[j] = new
 
 
-@inner
+@inner_leaf
 def _hessian_diagonal(X: Columns, support: Ints, curvature: Floats, out: Floats) -> None:
     whole = total(curvature)
     for a in range(len(support)):
@@ -214,7 +214,7 @@ def _without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats
     return working[is_kept]
 
 
-@inner
+@inner_leaf
 def _residual_on(X: Columns, coef: Floats, score: Floats, rows: Rows, working: Ints, penalty: Floats) -> float:
     correlate(X, working, rows.slope, score)
     kkt = 0.0

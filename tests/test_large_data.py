@@ -1,0 +1,121 @@
+"""The solvers and shared passes that only large data reach. Lowering their thresholds lets small data reach them."""
+
+import threading
+
+import numpy as np
+import pytest
+from reference import KERNEL_LAWS, PENALTIES, kkt_residual, make_data
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+
+from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _threads
+from sqr._solvers import evaluation, lockstep, screening
+
+
+@pytest.fixture
+def all_is_large(monkeypatch):
+    monkeypatch.setattr(_design, "_MANY_ENTRIES", 0)
+    monkeypatch.setattr(_threads, "_LEAST_ENTRIES", 0)
+    monkeypatch.setattr(screening, "_CACHED", 5000)
+    monkeypatch.setattr(evaluation, "_PIECE", 20_000)
+
+
+def tall_data(seed):
+    rng = np.random.default_rng(seed)
+    n, p = rng.choice([2500, 6000]), rng.integers(1, 13)
+    X = [
+        rng.standard_normal((n, p)),
+        rng.standard_cauchy((n, p)),
+        np.sort(rng.random(n))[:, None] ** np.arange(1, p + 1),
+        rng.random((n, p)) < np.geomspace(0.5, 0.002, p),
+        rng.standard_normal((n, 1)) + 1e-3 * rng.standard_normal((n, p)),
+    ][seed % 5] * 1.0
+    y = X[:, :4] @ rng.standard_normal(min(p, 4)) + rng.choice([1e-3, 1]) * rng.standard_t(rng.choice([1, 5]), n)
+    y = y.round() if seed % 7 == 0 else y
+    y[0] += 1e15 * (seed % 6 == 0)
+    return rng, X, y
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_tall_data_meet_the_optimality_conditions(all_is_large, seed):
+    rng, X, y = tall_data(seed)
+    weights = rng.exponential(size=len(y)) * (rng.random(len(y)) < 0.99) if seed % 4 == 0 else None
+    model = SmoothedQuantileRegressor(
+        rng.choice([0.01, 0.5, 0.8]),
+        alpha=rng.choice([0, 0.001, 0.02, 1]),
+        penalty=rng.choice(PENALTIES),
+        kernel=rng.choice(list(KERNEL_LAWS)),
+        bandwidth=rng.choice([0.01, 0.1, 3]),
+        fit_intercept=seed % 8 > 0,
+        standardize=seed % 3 > 0,
+    )
+    assert kkt_residual(model.fit(X, y, weights), X, y, weights) <= 1.01e-6
+
+
+def test_a_tall_fit_that_is_cut_short_says_so(all_is_large):
+    X, y = make_data(3000, 5)
+    with pytest.warns(ConvergenceWarning):
+        model = SmoothedQuantileRegressor(alpha=0.01, penalty="l1", scale=1, max_iter=1).fit(X, y)
+    assert model.kkt_residual_ == pytest.approx(kkt_residual(model, X, y))
+
+
+@pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")
+@pytest.mark.parametrize(("n", "p", "bandwidth"), [(4000, 10, 0.2), (150, 203, 0.2), (150, 203, 0)])
+def test_shared_passes_and_threads_change_no_result(request, n, p, bandwidth):
+    X, y = make_data(n, p)
+    y[3] = 1e12
+    model = SmoothedQuantileRegressorCV(bandwidth=bandwidth, scale=1, alphas=np.geomspace(0.3, 0.04, 8), cv=7)
+    plain = model.fit(X, y).cv_mean_
+    request.getfixturevalue("all_is_large")
+    shared = model.fit(X, y).cv_mean_
+    np.testing.assert_allclose(shared - shared[0], plain - plain[0], atol=1e-5)
+    np.testing.assert_array_equal(model.set_params(n_jobs=2).fit(X, y).cv_mean_, shared)
+
+
+@pytest.mark.parametrize("kind", ["plain", "nearly equal", "duplicates", "heavy tails", "sparse"])
+def test_hundreds_of_selected_columns_meet_the_optimality_conditions(kind):
+    rng = np.random.default_rng(0)
+    X = rng.standard_cauchy((900, 620)) if kind == "heavy tails" else rng.standard_normal((900, 620))
+    if kind in ("nearly equal", "duplicates"):
+        X[:, 1::2] = X[:, ::2] + (kind == "nearly equal") * 1e-4 * X[:, 1::2]
+    X = X * (rng.random(X.shape) < 0.4) if kind == "sparse" else X
+    y = X @ (rng.standard_normal(620) / X.std(axis=0)) + rng.standard_t(3, 900)
+    model = SmoothedQuantileRegressor(alpha=1e-3, scale=1, bandwidth=1.0, n_stages=2)
+    model.fit(sparse.csc_array(X) if kind == "sparse" else X, y)
+    assert np.count_nonzero(model.coef_) > 250
+    assert kkt_residual(model, X, y) <= 1.01e-6
+
+
+def test_an_interruption_ends_the_other_threads_work():
+    has_started, has_ended = threading.Event(), threading.Event()
+
+    def interrupted():
+        has_started.wait(10)
+        raise KeyboardInterrupt
+        yield
+
+    def long():
+        has_started.set()
+        for _ in range(2000):
+            yield has_ended.wait(0.01) or None
+        has_ended.set()
+
+    with pytest.raises(KeyboardInterrupt), _threads.threads(2, 10**9):
+        lockstep.together([interrupted(), long()])
+    assert has_started.is_set()
+    assert not has_ended.is_set()
+
+
+@pytest.mark.parametrize("kind", ["weak signals", "contrast", "all matter"])
+def test_leaps_over_alphas_miss_nothing_that_the_whole_grid_finds(kind):
+    rng = np.random.default_rng(0)
+    X, coef = rng.standard_normal((25_000, 16)), np.zeros(16)
+    coef[:3] = 2
+    if kind == "contrast":
+        X[:, 4] = X[:, 3] + 0.02 * X[:, 4]
+    coef[3:] = {"weak signals": [0.05, -0.04] + [0] * 11, "contrast": [9, -9] + [0] * 11, "all matter": 0.1}[kind]
+    y = X @ coef + rng.standard_t(3, len(X))
+    leaping, whole = (SmoothedQuantileRegressorCV(early_stop=stop).fit(X, y) for stop in (True, False))
+    assert len(leaping.alphas_) < len(whole.alphas_)
+    assert leaping.cv_mean_.min() <= whole.cv_mean_.min() * (1 + 1e-4)
+    assert leaping.coef_[coef != 0].all()
