@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from sqr import SmoothedQuantileRegressor
 
-from . import accuracy, cases, early_stop, large, peers, scaling, speed, studies, tables
+from . import accuracy, cases, early_stop, large, peers, penalties, scaling, speed, studies, tables
 
-_PARTS = ("speed", "large", "scaling", "early_stop", "accuracy", "studies")
+_PARTS = ("penalties", "speed", "large", "scaling", "early_stop", "accuracy", "studies")
 
 
 def _plot(frame: pd.DataFrame) -> Figure:
@@ -66,7 +66,8 @@ def main() -> None:
 
     chosen = cases.TINY if arguments.smoke else cases.PAPER + cases.OTHERS
     parts = {
-        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 5),
+        "penalties": lambda: penalties.measure(*((cases.TINY, 1) if arguments.smoke else (cases.PAPER, 5))),
+        "speed": lambda: speed.measure(chosen, 1 if arguments.smoke else 2),
         "large": lambda: large.measure(arguments.smoke),
         "early_stop": lambda: early_stop.measure(chosen, 1 if arguments.smoke else 16),
         "accuracy": lambda: accuracy.measure(

@@ -50,6 +50,9 @@ OURS = {
     "cv": _model(SmoothedQuantileRegressorCV),
     "plain": _model(SmoothedQuantileRegressor),
     "calibrated": _model(SmoothedQuantileRegressorCV, calibrate=True),
+    "lasso": _model(SmoothedQuantileRegressorCV, penalty="l1", calibrate=True),
+    "elastic": _model(SmoothedQuantileRegressorCV, l1_ratio=[1, 0.5, 0.05], calibrate=True),
+    "elastic_l1": _model(SmoothedQuantileRegressorCV, penalty="l1", l1_ratio=[1, 0.5, 0.05], calibrate=True),
 }
 RIVALS = {
     "smoothed Lasso": _model(SmoothedQuantileRegressorCV, penalty="l1"),

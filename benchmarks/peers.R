@@ -13,18 +13,26 @@ n <- length(y)
 tau <- read("quantile")
 invisible(loadNamespace(sub("_.*", "", job)))
 
-default_cv <- function(penalty) {
-  function() {
-    set.seed(1)
-    conquer::conquer.cv.reg(X, y, tau = tau, penalty = penalty)$coeff.min
-  }
+penalties <- list(
+  lasso = list(), scad = list(penalty = "scad"), triangular = list(kernel = "triangular"),
+  elastic = list(penalty = "elastic"), group = list(penalty = "group"), sparsegroup = list(penalty = "sparse-group")
+)
+with_penalty <- function(f, ...) {
+  options <- penalties[[sub(".*_", "", args[2])]]
+  if (file.exists(file.path(args[1], "groups"))) options$group <- read("groups")
+  do.call(f, c(list(X, y, tau = tau, ...), options))
 }
 # conquer standardises with n - 1 where we use n, and wants its levels rising.
 to_conquer <- sqrt((n - 1) / n)
 
-fit <- switch(job,
-  conquer_l1 = default_cv("lasso"),
-  conquer_scad = default_cv("scad"),
+fit <- switch(sub("^(conquer_(cv|tight))_.*", "\\1", job),
+  conquer_cv = function() {
+    set.seed(1)
+    with_penalty(conquer::conquer.cv.reg)$coeff.min
+  },
+  conquer_tight = function() {
+    with_penalty(conquer::conquer.reg, lambda = read("alpha"), h = read("bandwidth"), epsilon = 1e-9, iteMax = 1e5)$coeff
+  },
   conquer_path = function() {
     path <- conquer::conquer.reg(X, y, read("alphas") * to_conquer, tau, h = read("bandwidth"),
                                  epsilon = read("epsilon"), iteMax = read("max_iter"))$coeff

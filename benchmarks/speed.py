@@ -14,7 +14,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, quantile_path, smoothed_check_loss
 
-from .cases import OTHERS, Case
+from .cases import OTHERS, PAPER, Case
 from .peers import r_version, timed, timed_in_r
 
 Rows = Iterator[dict[str, Any]]
@@ -42,7 +42,7 @@ def default_cv(penalty: str, case: Case, X: Any, y: Any, coef: Any) -> Rows:
     seconds, model = timed(lambda: SmoothedQuantileRegressorCV(case.quantile, penalty=penalty).fit(X, y))
     yield {"method": "sqr", "seconds": seconds, "sse": np.square(model.coef_ - coef).sum()}
     if r_version("conquer"):
-        seconds, fit = timed_in_r(f"conquer_{penalty}", X=X, y=y, quantile=case.quantile)
+        seconds, fit = timed_in_r(f"conquer_cv_{penalty.replace('l1', 'lasso')}", X=X, y=y, quantile=case.quantile)
         yield {"method": "conquer", "seconds": seconds, "sse": np.square(fit[1:] - coef).sum()}
 
 
@@ -104,11 +104,11 @@ COMPARISONS: dict[str, Callable[..., Rows]] = {
 
 
 def measure(cases: list[Case], seeds: int) -> pd.DataFrame:
-    """Only the default cross-validation on the paper's designs gets all the seeds: the peers take too long."""
+    """The designs that are not the paper's get one seed, and no linear programme: the peers take too long."""
     rows = []
     for comparison, compare in COMPARISONS.items():
         for case in cases:
-            on_paper = seeds if comparison.startswith("default") else min(seeds, 2)
+            on_paper = 0 if comparison.startswith("default") and case in PAPER else seeds  # see penalties.py
             for seed in range(on_paper if case not in OTHERS else compare is not exact_lasso):
                 measured = list(compare(case, *case.draw(seed)))
                 labels = {"comparison": comparison, "case": case.name, "seed": seed}

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import linalg
 
+from ._blocks import block_labels
 from ._data import Floats
 
 _Design = TypeVar("_Design")
@@ -40,6 +41,10 @@ def toeplitz(p: int, rho: float) -> Operator:
 
 def equicorrelated(p: int, rho: float) -> Operator:
     return Operator(lambda v: (1 - rho) * v + rho * v.sum(axis=0))
+
+
+def blocks(p: int, size: int, rho: float) -> Operator:
+    return Operator(lambda v: (1 - rho) * v + rho * np.add.reduceat(v, np.arange(0, p, size))[block_labels(p, size)])
 
 
 def heavy_tailed(p: int, rho: float, df: float) -> Operator | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._blocks import block_labels
 from ._data import Floats
 
 
@@ -21,3 +22,17 @@ def sparse(p: int, sparsity: int, strength: float, spacing: int = 1) -> Floats:
     values = np.zeros(max((sparsity - 1) * spacing + 1, 0))
     values[::spacing] = np.where(np.arange(sparsity) < sparsity / 2, 1, -1)
     return leading(p, values.tolist(), strength)
+
+
+def grouped(p: int, size: int, n_groups: int, strength: float, filled: int | None = None) -> Floats:
+    """Signals in the first `n_groups` blocks of `size` columns, with signs that alternate from block to block.
+
+    Only the first `filled` columns of each have one; by default all do.
+    """
+    labels = block_labels(p, size)
+    if not 0 <= n_groups <= labels[-1] + 1:
+        raise ValueError(f"n_groups={n_groups} must be from 0 to {labels[-1] + 1}, with p={p} and size={size}")
+    if filled is not None and not 1 <= filled <= size:
+        raise ValueError(f"filled={filled} must be from 1 to size={size}")
+    has_signal = (labels < n_groups) & (np.arange(p) % size < (filled or size))
+    return np.where(has_signal, strength * (-1.0) ** labels, 0.0)

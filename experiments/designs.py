@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import special
 
 from . import _covariance
+from ._blocks import block_labels
 from ._covariance import has_covariance
 from ._data import Floats, Sample
 from ._stress import KINDS
@@ -36,6 +37,15 @@ def equicorrelated(rng: Generator, n: int, p: int, rho: float) -> Floats:
     if not 0 <= rho < 1:
         raise ValueError(f"rho={rho} must be at least 0 and below 1")
     return np.sqrt(1 - rho) * independent(rng, n, p) + np.sqrt(rho) * rng.standard_normal((n, 1))
+
+
+@has_covariance(_covariance.blocks)
+def blocks(rng: Generator, n: int, p: int, size: int, rho: float) -> Floats:
+    """Normal columns in independent blocks of `size`, with correlation `rho` within each. The last may be shorter."""
+    if not 0 <= rho < 1:
+        raise ValueError(f"rho={rho} must be at least 0 and below 1")
+    labels = block_labels(p, size)
+    return np.sqrt(1 - rho) * independent(rng, n, p) + np.sqrt(rho) * independent(rng, n, labels[-1] + 1)[:, labels]
 
 
 @has_covariance(_covariance.heavy_tailed)

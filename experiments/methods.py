@@ -3,11 +3,13 @@
 import math
 import warnings
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 
 import sqr
 
+from ._blocks import block_labels
 from ._data import Data
 from ._fit import Fit
 from ._glmnet import cross_validated_glmnet
@@ -34,6 +36,14 @@ def lasso(data: Data, n_lambda: int, min_lambda_ratio: float) -> Fit:
     else:
         warnings.warn("glmnet chose its smallest level; lower min_lambda_ratio.", stacklevel=1)
     return Fit(coef, intercept, note=f"glmnet (python-glmnet {metadata.version('python-glmnet')})")
+
+
+def with_groups(data: Data, size: int, penalty: str, group_ratio: float, l1_ratio: float = 1.0) -> Any:
+    """The cross-validated estimator, with each block of `size` columns as a group."""
+    labels = block_labels(data.X.shape[1], size)
+    return sqr.SmoothedQuantileRegressorCV(
+        data.quantile, penalty=penalty, l1_ratio=l1_ratio, feature_groups=labels, group_ratio=group_ratio, cv=data.folds
+    )
 
 
 def oracle(data: Data, bandwidth: float = 0.0, kernel: str = "gaussian") -> Fit:

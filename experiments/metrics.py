@@ -9,6 +9,7 @@ import numpy as np
 import sqr
 from sqr import _robust
 
+from ._blocks import block_labels
 from ._data import Data, Floats
 from ._fit import Fit
 from .methods import oracle
@@ -38,6 +39,22 @@ def tpr(data: Any, fit: Any) -> float:
 def fpr(data: Any, fit: Any) -> float:
     """The share of the true zeros that were selected."""
     return _share(fit.coef[data.coef == 0] != 0)
+
+
+def _in_use(coef: Floats, size: int) -> Any:
+    return np.bincount(block_labels(len(coef), size), coef != 0) > 0
+
+
+@_of_coefficients
+def group_tpr(data: Any, fit: Any, size: int) -> float:
+    """Of the blocks of `size` columns that hold a signal, the share of which any column was selected."""
+    return _share(_in_use(fit.coef, size)[_in_use(data.coef, size)])
+
+
+@_of_coefficients
+def group_fpr(data: Any, fit: Any, size: int) -> float:
+    """Of the blocks of `size` columns that hold no signal, the share of which any column was selected."""
+    return _share(_in_use(fit.coef, size)[~_in_use(data.coef, size)])
 
 
 @_of_coefficients

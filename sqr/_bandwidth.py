@@ -12,6 +12,7 @@ from ._robust import weighted_quantile
 
 _WINDOW_ERRORS, _WINDOW_ROWS = 2.0, 10  # the local spread is taken over this many binomial standard errors, or rows
 _ATOM = 1e-4  # of the scale; a smaller spread leaves nothing to smooth, and the exact solver is then faster
+_NEARLY_EXACT = 1e-3  # of the scale: narrow enough to leave no visible bias, wide enough for Newton
 _ROUNDING = 1e-7  # the same, of the spread of y
 _SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth another round
 _SUSPECT = 0.5  # of the window: an error in the training rows' share below the fit that calls for a second look
@@ -65,6 +66,11 @@ def automatic_bandwidth(pilot: Pilot, quantile: float) -> float:
     if _is_on_atom(pilot, quantile):
         return 0.0
     return _narrowed(pilot, quantile, rate, rate * _spread_near(pilot, pilot.left_out_residual(), quantile))
+
+
+def nearly_exact_bandwidth(pilot: Pilot, quantile: float) -> float:
+    """In place of 0, for a penalty that the exact solver does not take."""
+    return _rate(pilot, quantile) * max(_NEARLY_EXACT * pilot.scale, _ROUNDING * pilot.problem.design.y_spread)
 
 
 def corrected_bandwidth(pilot: Pilot, loss: Loss, coef: Floats) -> float:

@@ -12,11 +12,11 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import d2_pinball_score
 from sklearn.utils.validation import check_is_fitted
 
-from ._bandwidth import automatic_bandwidth, corrected_bandwidth
+from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth
 from ._compile import Floats, Ints
 from ._design import Design
 from ._inference import Selection, bootstrap_summary
-from ._input import checked_matrix, checked_multipliers, column_names
+from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
 from ._parameters import check_parameters, is_list
 from ._penalties import PENALTIES
@@ -24,6 +24,7 @@ from ._pilot import Pilot, fit_pilot
 from ._progress import progress
 from ._reweighting import Problem, Solution, Start
 from ._robust import uncrossed
+from ._weights import Structure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +60,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     warm_start: bool
     random_state: Any
     verbose: bool
+    l1_ratio: Any
+    feature_groups: Any
+    group_ratio: float
+    positive: bool
 
     # With metadata routing on, `groups` arrives without being asked for, as it does for a grouped splitter.
     __metadata_request__fit = {"groups": True}
@@ -99,7 +104,9 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         p = X.shape[1]
         given = np.ones(p) if self.penalty_factor is None else self.penalty_factor
         factor = checked_multipliers("penalty_factor", given, p, "column")
-        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor)
+        labels = checked_labels("feature_groups", self.feature_groups, p, "column")
+        structure = Structure(1.0, labels, float(self.group_ratio), bool(self.positive))
+        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor, structure)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
@@ -157,18 +164,22 @@ class Posed:
     model: QuantileModel
     design: Design
     penalty_factor: Floats
+    structure: Structure
 
     @cached_property
     def pilot(self) -> Pilot:
         return fit_pilot(self.design, self.penalty_factor)
 
-    def problem(self, quantile: float, bandwidth: Any) -> Problem:
+    def problem(self, quantile: float, bandwidth: Any, l1_ratio: float) -> Problem:
         model, design, family = self.model, self.design, PENALTIES[self.model.penalty]
         scale = self.pilot.scale if model.scale == "auto" else float(model.scale)
         if bandwidth == "auto" and model.scale == "auto":
             bandwidth = automatic_bandwidth(self.pilot, quantile)
         elif bandwidth == "auto":
             bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, design.n_columns)
+        structure = self.structure.with_l1_ratio(l1_ratio)
+        if bandwidth == 0 and not structure.is_linear:  # an automatic choice, since the user's is refused
+            bandwidth = nearly_exact_bandwidth(self.pilot, quantile)
         return Problem(
             design,
             Loss(KERNELS[model.kernel], quantile, float(bandwidth)),
@@ -181,15 +192,17 @@ class Posed:
             model.solver,
             float(model.tol),
             model.max_iter and int(model.max_iter),
+            structure=structure,
         )
 
-    def fit(self, quantile: float, bandwidth: Any, fit_with: Callable[[Problem], _Fit]) -> _Fit:
+    def fit(self, quantile: float, bandwidth: Any, l1_ratio: float, fit_with: Callable[[Problem], _Fit]) -> _Fit:
         """Fit; and again, if the fit shows that an automatic bandwidth was too wide."""
         with progress(f"quantile {quantile:g}", bool(self.model.verbose)) as report:
-            fit = fit_with(replace(self.problem(quantile, bandwidth), report=report))
+            fit = fit_with(replace(self.problem(quantile, bandwidth, l1_ratio), report=report))
             for _ in range(_MOST_CORRECTIONS if bandwidth == self.model.scale == "auto" else 0):
                 narrower = corrected_bandwidth(self.pilot, fit.problem.loss, fit.solution.standardised[-1])
-                if narrower == fit.problem.loss.bandwidth:
+                problem = self.problem(quantile, narrower, l1_ratio)
+                if problem.loss.bandwidth >= fit.problem.loss.bandwidth:
                     break
-                fit = fit_with(replace(self.problem(quantile, narrower), report=report))
+                fit = fit_with(replace(problem, report=report))
         return fit

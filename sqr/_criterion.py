@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ._compile import Floats
+from ._compile import Floats, Ints
 from ._descent import CLIP, FULL, GROWTH, Descent
 from ._kernels import Loss, check_loss
 from ._reweighting import Problem, Reweighting, Solution, Start, fit_level
@@ -27,14 +27,27 @@ class _Candidate:
     alpha: float
     residual: Floats
     spread: float  # of the residuals
-    size: int  # of the last stage, without the unpenalised columns
+    selected: Ints  # by the last stage, without the unpenalised columns
+
+    @property
+    def size(self) -> int:
+        return len(self.selected)
 
 
-def _price(problem: Problem, size: int) -> float:
-    n, p = problem.design.effective_rows, np.count_nonzero(problem.penalty_factor)
-    chosen = min(size, p / 2)  # else the price would fall again, and pull in the last columns for nothing
-    ways = special.gammaln(p + 1) - special.gammaln(chosen + 1) - special.gammaln(p - chosen + 1)
-    fitted = size + problem.design.n_columns - p + 1
+def _log_ways(among: int, chosen: float) -> float:
+    chosen = min(chosen, among / 2)  # else the price would fall again, and pull in the last columns for nothing
+    return float(special.gammaln(among + 1) - special.gammaln(chosen + 1) - special.gammaln(among - chosen + 1))
+
+
+def _price(problem: Problem, selected: Ints) -> float:
+    """Groups are chosen whole; with an l1 term too, columns are then chosen within them."""
+    n, structure, penalised = problem.design.effective_rows, problem.structure, np.flatnonzero(problem.penalty_factor)
+    ways = _log_ways(len(penalised), len(selected))
+    if structure.has_groups and structure.labels is not None:
+        labels, groups = structure.labels[penalised], np.unique(structure.labels[selected])
+        within = _log_ways(int(np.isin(labels, groups).sum()), len(selected)) if structure.group_ratio < 1 else 0.0
+        ways = _log_ways(len(np.unique(labels)), len(groups)) + within
+    fitted = len(selected) + problem.design.n_columns - len(penalised) + 1
     return 2 * fitted * n / max(n - fitted - 1, 0.1) + 2 * ways
 
 
@@ -55,7 +68,7 @@ def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
     floor, clip = 1e-9 * design.y_spread, CLIP * old.spread
     before, after = (design.stored.weights @ check_loss(c.residual.clip(-clip, clip), tau) + floor for c in (old, new))
     ratio = 2 * design.effective_rows * math.log(before / after) / _optimism(problem.loss, new.spread)
-    return ratio - _price(problem, new.size) + _price(problem, old.size)
+    return ratio - _price(problem, new.selected) + _price(problem, old.selected)
 
 
 def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> tuple[float, Solution]:
@@ -67,7 +80,7 @@ def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start
     def candidate(alpha: float, stages: list[Floats]) -> _Candidate:
         residual = run.last.residual.copy()
         spread = robust_spread(residual[rows], design.stored.weights[rows])
-        return _Candidate(alpha, residual, spread, int(np.count_nonzero(stages[-1][penalised])))
+        return _Candidate(alpha, residual, spread, penalised[stages[-1][penalised] != 0])
 
     stages = run.fit(pivotal)
     at_pivotal = Solution.of(problem, stages, run.convergence)

@@ -29,7 +29,7 @@ class SmoothedQuantileRegressor(QuantileModel):
         The penalty's a, or gamma for "adaptive". None is 3.7 for SCAD, 3 for MCP and capped l1, else 1.
     n_stages : int or None
         Stage 1 is the Lasso. None goes on until the weights stop moving.
-    kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov"}
+    kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov", "triangular"}
     bandwidth : float or "auto"
         In the units of y. 0 is exact quantile regression. With a number for `scale`, "auto" is that times
         the paper's rule; otherwise it follows the residuals' spread near the quantile, and is 0 on an atom.
@@ -51,6 +51,15 @@ class SmoothedQuantileRegressor(QuantileModel):
         Seeds the pivotal rule and `summary`.
     verbose : bool
         Show progress on standard error.
+    l1_ratio : float
+        From 0 to 1: the elastic net's share of the selecting penalty. The rest is ridge, which is never
+        reweighted. Below 1 it needs a number for `alpha`, or "pivotal".
+    feature_groups : array or None
+        A label for each column. Columns with one label enter or leave together; they need not be adjacent.
+    group_ratio : float
+        With `feature_groups`: 1 is the group Lasso, 0.5 the sparse group Lasso, and 0 ignores the groups.
+    positive : bool
+        No slope is negative. The intercept is free.
 
     Attributes
     ----------
@@ -77,6 +86,10 @@ class SmoothedQuantileRegressor(QuantileModel):
         warm_start: bool = False,
         random_state: Any = 0,
         verbose: bool = False,
+        l1_ratio: float = 1.0,
+        feature_groups: Any = None,
+        group_ratio: float = 1.0,
+        positive: bool = False,
     ) -> None:
         self.quantile = quantile
         self.alpha = alpha
@@ -95,6 +108,10 @@ class SmoothedQuantileRegressor(QuantileModel):
         self.warm_start = warm_start
         self.random_state = random_state
         self.verbose = verbose
+        self.l1_ratio = l1_ratio
+        self.feature_groups = feature_groups
+        self.group_ratio = group_ratio
+        self.positive = positive
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to X, an array, data frame or sparse matrix, and y.
@@ -114,7 +131,7 @@ class SmoothedQuantileRegressor(QuantileModel):
             message = "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
             warnings.warn(message, stacklevel=3)
         fits = [
-            posed.fit(quantile, self.bandwidth, partial(self._fit_one, posed, self._start(position)))
+            posed.fit(quantile, self.bandwidth, self.l1_ratio, partial(self._fit_one, posed, self._start(position)))
             for position, quantile in enumerate(self._quantiles())
         ]
         self._record(fits)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any, Self
 
 from ._base import Fit, QuantileModel
 from ._compile import Floats
 from ._folds import Fold, make_folds
 from ._input import checked_data, checked_groups
-from ._parameters import is_list
+from ._parameters import as_list
 from ._reweighting import Problem, Start
 from ._threads import threads
 from ._tuning import Curve, Search
@@ -23,7 +24,8 @@ class _TunedFit(Fit):
 class SmoothedQuantileRegressorCV(QuantileModel):
     """`SmoothedQuantileRegressor`, with `alpha` chosen by the held-out check loss.
 
-    The result equals a plain fit at `alpha_` and `bandwidth_`. The parameters not listed here are the same.
+    The result equals a plain fit at `alpha_`, `bandwidth_` and `l1_ratio_`.
+    The parameters not listed here are the same.
 
     Parameters
     ----------
@@ -32,6 +34,8 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         A list is walked whole.
     bandwidth : float, "auto" or a list of them
         A list is cross-validated too.
+    l1_ratio : float or list of float
+        A list is cross-validated too, each value on a grid of its own.
     cv : int, splitter or list of splits
         A number makes shuffled folds, seeded by `random_state`, that keep any `groups` together.
     rule : {"min", "1se"}
@@ -49,7 +53,9 @@ class SmoothedQuantileRegressorCV(QuantileModel):
     Attributes
     ----------
     alphas_, cv_mean_, cv_se_
-        The levels visited, falling, with their losses at the chosen bandwidth.
+        The levels visited, falling, with their losses at the chosen bandwidth and `l1_ratio_`.
+    l1_ratio_ : float
+        The chosen one.
     cv_share_below_ : float
         The share of held-out y below the fit at `alpha_`, before any shift. It should be near `quantile`.
     """
@@ -80,6 +86,10 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         n_jobs: int | None = None,
         calibrate: bool = False,
         verbose: bool = False,
+        l1_ratio: Any = 1.0,
+        feature_groups: Any = None,
+        group_ratio: float = 1.0,
+        positive: bool = False,
     ) -> None:
         self.quantile = quantile
         self.alphas = alphas
@@ -104,6 +114,10 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.n_jobs = n_jobs
         self.calibrate = calibrate
         self.verbose = verbose
+        self.l1_ratio = l1_ratio
+        self.feature_groups = feature_groups
+        self.group_ratio = group_ratio
+        self.positive = positive
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to X, an array, data frame or sparse matrix, and y.
@@ -125,14 +139,13 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         fits = []
         for position, quantile in enumerate(self._quantiles()):
             fit_one = partial(self._fit_one, folds, search, self._start(position))
-            candidates = (
-                posed.fit(quantile, h, fit_one)
-                for h in (self.bandwidth if is_list(self.bandwidth) else [self.bandwidth])
-            )
+            choices = product(as_list(self.bandwidth), as_list(self.l1_ratio))
+            candidates = (posed.fit(quantile, h, l1_ratio, fit_one) for h, l1_ratio in choices)
             fits.append(min(candidates, key=lambda fit: fit.curve.mean.min()))
         for fit in fits:
             fit.curve.warn_at_edge()
         self._record(fits)
+        self.l1_ratio_ = self._each([fit.problem.structure.l1_ratio for fit in fits])
         self.alphas_ = self._each([fit.curve.alphas for fit in fits], stack=False)
         self.cv_mean_ = self._each([fit.curve.mean for fit in fits], stack=False)
         self.cv_se_ = self._each([fit.curve.se for fit in fits], stack=False)

@@ -32,6 +32,7 @@ def make_grid(problem: Problem, alphas: Any) -> Grid:
         return Grid(np.ones(1), 1, True)
     # The median keeps the grid useful when one column's small penalty factor makes the top very high.
     depth = min(_DEPTH, 0.5 * np.median(entries) / entries.max())
+    depth *= problem.structure.selecting_share  # a ridge term raises the top, but should not raise the bottom
     log_step = np.log(depth) / max(count - 1, 1)
     spare = int(np.ceil(np.log(_EXTENSION) / log_step))
     levels = entries.max() * (1 + 1e-9) * np.exp(log_step * np.arange(count + spare))

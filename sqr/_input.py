@@ -119,17 +119,26 @@ def checked_multipliers(name: str, values: Any, length: int, unit: str) -> Float
     return array
 
 
-def checked_groups(groups: Any, n_rows: int) -> Ints | None:
-    """Each row's group as a number from 0, in order of appearance."""
-    if groups is None:
+def checked_labels(name: str, given: Any, length: int, unit: str) -> Ints | None:
+    """Each row's or column's group as a number from 0, in order of appearance."""
+    if given is None:
         return None
     import pandas as pd
 
-    labels = np.asarray(groups, dtype=None if hasattr(groups, "dtype") else object)
-    labels = labels[:, 0] if labels.shape == (n_rows, 1) else labels
-    if labels.shape != (n_rows,):
-        raise ValueError(f"groups has shape {labels.shape}; it needs one label for each row, {n_rows} in all.")
-    numbers = pd.factorize(labels)[0]
+    labels = np.asarray(given, dtype=None if hasattr(given, "dtype") else object)
+    labels = labels[:, 0] if labels.shape == (length, 1) else labels
+    if labels.shape != (length,):
+        raise ValueError(f"{name} has shape {labels.shape}; it needs one label for each {unit}, {length} in all.")
+    try:
+        numbers = pd.factorize(labels)[0]
+    except TypeError:
+        raise ValueError(
+            f"{name} holds lists; it needs one label for each {unit}, such as a number or a name."
+        ) from None
     if len(bad := np.flatnonzero(numbers < 0)):
-        raise ValueError(f"groups is missing for row {bad[0]} ({len(bad)} in all). Give each such row a label.")
+        raise ValueError(f"{name} is missing for {unit} {bad[0]} ({len(bad)} in all). Give each such {unit} a label.")
     return numbers.astype(np.int64)
+
+
+def checked_groups(groups: Any, n_rows: int) -> Ints | None:
+    return checked_labels("groups", groups, n_rows, "row")

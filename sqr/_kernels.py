@@ -12,16 +12,17 @@ from scipy import special
 
 from ._compile import Floats, compiled_leaf, inner_leaf
 
-UNIFORM, GAUSSIAN, LAPLACIAN, LOGISTIC, EPANECHNIKOV, SQUARED = range(6)
+UNIFORM, GAUSSIAN, LAPLACIAN, LOGISTIC, EPANECHNIKOV, SQUARED, TRIANGULAR = range(7)  # pickles hold these codes
 KERNELS = {
     "uniform": UNIFORM,
     "gaussian": GAUSSIAN,
     "laplacian": LAPLACIAN,
     "logistic": LOGISTIC,
     "epanechnikov": EPANECHNIKOV,
+    "triangular": TRIANGULAR,
 }
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
-PEAKS = (0.5, _NORMAL_PEAK, 0.5, 0.25, 0.75, 1.0)  # K(0), by code
+PEAKS = (0.5, _NORMAL_PEAK, 0.5, 0.25, 0.75, 1.0, 1.0)  # K(0), by code
 
 
 class Loss(NamedTuple):
@@ -61,6 +62,7 @@ def smoothed_check_loss(
         "laplacian": lambda: np.exp(-z) / 2,
         "logistic": lambda: np.log1p(np.exp(-z)),
         "epanechnikov": lambda: inside**3 * (4 - inside) / 16,
+        "triangular": lambda: inside**3 / 6,
     }[kernel]()
     return check + bandwidth * excess
 
@@ -117,6 +119,12 @@ def derivatives(loss: Loss, residual: Floats, weights: Floats, slope: Floats, cu
             z = z if inside else 1.0
             slope[i] = weights[i] * (tilt + math.copysign(z * (peak - bend * z * z), residual[i]))
             curvature[i] = weights[i] * inverse_h * (peak - 3.0 * bend * z * z if inside else 0.0)
+    elif loss.kernel == TRIANGULAR:
+        for i in range(n):
+            z = abs(residual[i]) * inverse_h
+            z = z if z < 1.0 else 1.0
+            slope[i] = weights[i] * (tilt + math.copysign(z * (1.0 - 0.5 * z), residual[i]))
+            curvature[i] = weights[i] * inverse_h * (1.0 - z)
     elif loss.kernel in (LAPLACIAN, LOGISTIC):
         logistic = loss.kernel == LOGISTIC
         for i in range(n):

@@ -30,11 +30,13 @@ def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None
 
     `alphas` is a count or a list. The other parameters are those of `SmoothedQuantileRegressor`.
     """
-    model = SmoothedQuantileRegressor(**parameters)
+    model = SmoothedQuantileRegressor(**{"alpha": 1.0, **parameters})
     check_parameters({**model.get_params(), "alphas": alphas})
     if "alpha" in parameters or is_list(model.quantile):
         raise ValueError("quantile_path takes one quantile, and alphas in place of alpha.")
-    problem = model._pose(*checked_data(model, X, y, sample_weight)).problem(float(model.quantile), model.bandwidth)
+    problem = model._pose(*checked_data(model, X, y, sample_weight)).problem(
+        float(model.quantile), model.bandwidth, model.l1_ratio
+    )
     design, grid = problem.design, make_grid(problem, alphas)
     levels = grid.levels[: grid.count].copy()
     coefs, intercepts, reports = np.empty((len(levels), design.n_columns)), np.empty(len(levels)), []

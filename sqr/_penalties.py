@@ -43,14 +43,15 @@ def derivative(code: int, a: float, size: float, alpha: float) -> float:
 
 @compiled_leaf
 def reweight(
-    code: int, a: float, alpha: float, factor: Floats, to_size: Floats, coef: Floats, weights: Floats
+    code: int, a: float, alpha: float, factor: Floats, to_size: Floats, coef: Floats, weights: Floats, least: float
 ) -> float:
-    """Overwrite `weights` with the next stage's, and return how far the one that moved most did so."""
+    """Overwrite `weights` with the next stage's, none below `least`. Returns the largest change."""
     moved, at_zero = 0.0, derivative(code, a, 0.0, alpha)
     for j in range(len(coef)):
         weight = alpha * factor[j]
         if weight > 0.0:
             weight *= at_zero if coef[j] == 0.0 else derivative(code, a, abs(coef[j]) * to_size[j], alpha)
+        weight = max(weight, least)
         if weight != weights[j]:
             moved = max(moved, abs(weight - weights[j]))
             weights[j] = weight

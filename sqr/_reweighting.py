@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1: a sequence of weighted l1 problems, each weighted by the one before."""
+"""The paper's Algorithm 1: a sequence of convex problems, each weighted by the one before."""
 
 import warnings
 from dataclasses import dataclass, field, replace
@@ -9,17 +9,20 @@ from sklearn.exceptions import ConvergenceWarning
 from ._compile import Floats
 from ._design import Design
 from ._kernels import Loss
-from ._penalties import ADAPTIVE, Family, reweight
+from ._penalties import ADAPTIVE, Family
 from ._progress import Report, silent
 from ._solvers.admm import ADMM
 from ._solvers.base import Solver
+from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.lockstep import Steps, alone
 from ._solvers.newton import Newton
+from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
+from ._weights import Structure, Weights
 
 SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
 Start = tuple[Floats, float] | None  # slopes and an intercept in the user's units; None is zero
@@ -45,14 +48,20 @@ class Problem:
     tol: float = 1e-6
     max_iter: int | None = None
     report: Report = silent
+    structure: Structure = field(default_factory=Structure)
 
     def penalty_units(self, X: Columns) -> Floats:
         """What turns a coefficient of X into the quantity that is penalised."""
         return np.ones(len(X.center)) if self.standardize else X.inverse_sd * self.design.gain
 
+    def weights(self, X: Columns) -> Weights:
+        return Weights(self.structure, self.penalty_factor, self.penalty_units(X), self.scale)
+
     def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
-        if kind is Newton and self.design.has_rare_columns:
+        if not self.structure.is_linear:
+            kind = BlockNewton
+        elif kind is Newton and self.design.has_rare_columns:
             kind = SparseDescent
         elif kind is Newton and self.design.is_tall:
             kind = ProximalNewton
@@ -91,10 +100,10 @@ class Reweighting:
     convergence: Convergence = field(default_factory=Convergence)
 
     def __post_init__(self) -> None:
-        units = self.problem.penalty_units(self.X)
-        self._factor = np.append(self.problem.penalty_factor, 0.0) * units
-        self._to_size = units / self.problem.scale
-        start = np.zeros(len(units)) if self.start is None else self.start
+        self._weights = self.problem.weights(self.X)
+        start = np.zeros(len(self.X.center)) if self.start is None else self.start
+        if self.problem.structure.positive:
+            start = np.append(np.maximum(start[:-1], 0.0), start[-1])
         self._solvers = [self.problem.new_solver(self.X, self.y, start)]
         self.last = self._solvers[0]  # the solver that holds the last stage's solution
 
@@ -108,19 +117,19 @@ class Reweighting:
         return alone(self.fitting(alpha))
 
     def fitting(self, alpha: float) -> Steps[list[Floats]]:
-        problem, weights = self.problem, alpha * self._factor
+        problem, weights = self.problem, self._weights.first(alpha)
         limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
         settled = problem.tol if problem.n_stages is None else 0.0
         is_first, faint = not self._solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
         stages = [(yield from self._solve(0, weights))]
-        if is_first and 0 < np.abs(stages[0][weights > 0]).max(initial=0) < faint:
+        if is_first and 0 < np.abs(stages[0][self._weights.is_penalised]).max(initial=0) < faint and alpha > 0:
             # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
-            self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights)))]
+            self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights.l1)))]
             yield from self._solve_unpenalised()
             stages = [(yield from self._solve(0, weights))]
         while len(stages) < limit:
             code = problem.family.code
-            moved = reweight(code, problem.concavity, alpha, self._factor, self._to_size, stages[-1], weights)
+            moved = self._weights.reweight(weights, code, problem.concavity, alpha, stages[-1])
             if moved <= settled:
                 break
             position = min(len(stages), _WARM_STAGES - 1)
@@ -150,22 +159,21 @@ class Reweighting:
     def waiting_levels(self, stage: Solver | None = None) -> tuple[int, Floats]:
         """The size of a stage's last fit, the Lasso's by default, and about where each other column would enter."""
         stage = stage or self._solvers[0]
-        waiting = (stage.coef == 0) & (self._factor > 0)
-        return int(np.count_nonzero(stage.coef)), np.abs(stage.scores[waiting]) / self._factor[waiting]
+        waiting = (stage.coef == 0) & self._weights.is_penalised
+        return int(np.count_nonzero(stage.coef)), self._weights.entry_levels(stage.scores * waiting)[waiting]
 
     def entry_levels(self) -> Floats:
-        """For each penalised column, the level at which it would enter the model that has none of them."""
-        penalised = np.flatnonzero(self._factor)
+        """For each penalised column that can enter the model with none of them, the alpha at which it would."""
+        penalised, score = np.flatnonzero(self._weights.is_penalised), np.zeros(len(self.X.center))
         alone(self._solve_unpenalised())
-        score = np.empty(len(self._factor))
         correlate(self.X, penalised, self.last.slopes(), score)
-        visible = penalised[np.abs(score[penalised]) > self.problem.tol]
-        return np.abs(score[visible]) / self._factor[visible]
+        levels = self._weights.entry_levels(np.where(np.abs(score) > self.problem.tol, score, 0.0))
+        return levels[levels > 0]
 
     def _solve_unpenalised(self) -> Steps[Floats]:
-        return self._solve(0, np.where(self._factor > 0, np.inf, 0.0))
+        return self._solve(0, self._weights.barring())
 
-    def _solve(self, position: int, weights: Floats) -> Steps[Floats]:
+    def _solve(self, position: int, weights: Penalty) -> Steps[Floats]:
         solver, tol = self._solvers[position], self.problem.tol
         max_iter = self.problem.max_iter or solver.default_max_iter
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)

@@ -20,6 +20,7 @@ from ._solvers.lockstep import Steps, together
 # The early stop needs all three: the level has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
+_RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
 _SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
 # With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
 _MANY_ROWS, _FEW_ENTERING = 20_000, 3
@@ -51,9 +52,10 @@ class _Level:
     size: float
 
 
-def _clearly_worse(level: _Level, best: _Level, weights: Floats) -> bool:
+def _clearly_worse(level: _Level, best: _Level, weights: Floats, is_wide_ridge: bool) -> bool:
     exploded = level.size > min(4 * best.size + 100, 1.5 * best.size + 200)  # like columns can enter in dear floods
-    if not exploded and (best.alpha < _STOP_FALL * level.alpha or level.size < best.size + _STOP_GROWTH):
+    has_grown = level.size >= best.size + _STOP_GROWTH or (is_wide_ridge and best.alpha > _RIDGE_FALL * level.alpha)
+    if not exploded and (best.alpha < _STOP_FALL * level.alpha or not has_grown):
         return False
     rise = level.mean - best.mean
     return bool(rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
@@ -70,6 +72,7 @@ class Curve:
         self.held_out = held_out = HeldOut(problem, folds)
         self._grid = make_grid(self._tuned, search.alphas)
         self._is_cut_short = False
+        self._is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
         self._may_leap = search.early_stop and self._grid.is_ours and len(held_out.weights) >= _MANY_ROWS
         runs = held_out.runs(self._tuned)
         alphas, means, fold_sums, least = [], [], [], np.full(len(held_out.weights), np.inf)
@@ -140,9 +143,13 @@ class Curve:
 
     def _is_past_minimum(self, level: _Level, last: _Level) -> bool:
         best, is_spare = self._best, level.index + 1 >= self._grid.count
+        if self._grid.is_ours and is_spare and self._is_wide_ridge and self._has_interpolated(level, last):
+            return True
         if not self._grid.is_ours or level is best or self._falls_short_of_pilot(level):
             return False
-        if (self._search.early_stop or is_spare) and _clearly_worse(level, best, self.held_out.weights):
+        if (self._search.early_stop or is_spare) and _clearly_worse(
+            level, best, self.held_out.weights, self._is_wide_ridge
+        ):
             return True
         # Collinear columns give minima that deeper ones follow, while the model is still small.
         return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
@@ -156,14 +163,22 @@ class Curve:
         deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
         return robust_spread(deviations, weights) > _AS_GOOD * pilot.left_out_spread
 
+    def _has_settled(self, level: _Level, last: _Level) -> bool:
+        moved, size = (
+            np.abs(values) @ self.held_out.weights for values in (level.residual - last.residual, level.residual)
+        )
+        return bool(moved <= _SETTLED * (1 - level.alpha / last.alpha) * size)
+
+    def _has_interpolated(self, level: _Level, last: _Level) -> bool:
+        """On wide data, a ridge fit has a limit as alpha falls, and that can be the best of all."""
+        return level.size > len(self.problem.design.rows) / 2 and self._has_settled(level, last)
+
     def _next_index(self, level: _Level, last: _Level | None) -> int:
-        end, weights = len(self._grid.levels) - 1, self.held_out.weights
+        end = len(self._grid.levels) - 1
         if level.index + 1 < self._grid.count:
             return level.index + 1
-        if last and level.size >= self.problem.design.n_free:
-            moved = np.abs(level.residual - last.residual) @ weights
-            if moved <= _SETTLED * (1 - level.alpha / last.alpha) * (np.abs(level.residual) @ weights):
-                return end
+        if last and level.size >= self.problem.design.n_free and self._has_settled(level, last):
+            return end
         stride = 2 * _SEARCH_STRIDE if self._may_leap else _SEARCH_STRIDE
         return min(level.index + (1 if level is self._best else stride), end)
 

@@ -48,6 +48,7 @@ def test_tall_data_meet_the_optimality_conditions(all_is_large, seed):
         bandwidth=rng.choice([0.01, 0.1, 3]),
         fit_intercept=seed % 8 > 0,
         standardize=seed % 3 > 0,
+        positive=seed % 11 < 3,
     )
     assert kkt_residual(model.fit(X, y, weights), X, y, weights) <= 1.01e-6
 

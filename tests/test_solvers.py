@@ -29,6 +29,7 @@ def problems(draw):
         "standardize": draw(st.booleans()),
         "penalty_factor": draw(st.sampled_from([None, rng.uniform(0.3, 3, p) * (np.arange(p) != 1)])),
     }
+    parameters["positive"] = draw(st.sampled_from([False, False, True]))
     X = X * rng.uniform(0.3, 3, p)
     return X, y, weights, parameters, draw(st.sampled_from([np.asarray, sparse.csr_array]))
 
@@ -156,6 +157,7 @@ def test_wide_sparse_columns_meet_the_optimality_conditions(seed):
         bandwidth=rng.choice([0.03, 0.3, 3]),
         fit_intercept=seed % 5 > 0,
         standardize=seed % 7 > 0,
+        positive=seed % 11 < 3,
     )
     assert kkt_residual(model.fit(sparse.csc_array(X), y, weights), X, y, weights) <= 1.01e-6
 

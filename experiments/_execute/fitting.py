@@ -128,7 +128,7 @@ def _fit_estimator(estimator: Any, simulation: Simulation) -> Fit:
         return _describe(estimator.set_params(alphas=[lasso.alpha_]).fit(X, y))
     plain = sqr.SmoothedQuantileRegressor()
     plain.set_params(**{name: given[name] for name in plain.get_params() if name in given})
-    plain.set_params(alpha=lasso.alpha_, bandwidth=lasso.bandwidth_, scale=lasso.scale_)
+    plain.set_params(alpha=lasso.alpha_, bandwidth=lasso.bandwidth_, scale=lasso.scale_, l1_ratio=lasso.l1_ratio_)
     return _describe(plain.fit(X, y))
 
 

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 import sqr
 
 from .._output import InputError, aligned, csv_text, figure_bytes, make_folder, one_line, say, write_atomically
-from .._parameters import check_parameters
+from .._parameters import as_list, check_parameters
 from .predictors import Training, training_data
 from .progress import compile_notice, step
 from .saved_model import SavedModel
@@ -40,18 +40,27 @@ def _number(text: str) -> Any:
         return text
 
 
+def _numbers(words: list[str], default: float) -> Any:
+    """One, or a list of several."""
+    values = [_number(part) for word in words for part in word.split(",")] or [default]
+    return values if len(values) > 1 else values[0]
+
+
 def _options(arguments: Namespace) -> tuple[list[float], Any]:
     """The quantiles and the level, checked before the file is read."""
-    quantiles = [_number(part) for word in arguments.quantile or ["0.5"] for part in word.split(",")]
     alpha = None if arguments.alpha is None else _number(arguments.alpha)
-    given = {"quantile": quantiles if len(quantiles) > 1 else quantiles[0], "alpha": "auto" if alpha is None else alpha}
-    try:
-        check_parameters({**given, "penalty": arguments.penalty, "kernel": arguments.kernel, "concavity": None})
+    given = {"quantile": _numbers(arguments.quantile, 0.5), "l1_ratio": _numbers(arguments.l1_ratio, 1.0)}
+    given |= {"penalty": arguments.penalty, "kernel": arguments.kernel, "concavity": None}
+    try:  # a rule for alpha needs the plain estimator, which takes no list
+        check_parameters(given | ({"cv": 5} if not isinstance(alpha, str) else {}) | {"alpha": alpha or 0})
     except ValueError as error:
-        raise InputError(f"--{error}") from None
+        message = str(error).replace("l1_ratio=", "--l1-ratio=").replace(" (SmoothedQuantileRegressorCV)", "")
+        if message.startswith("A list"):
+            raise InputError(f"--alpha {alpha} takes one --l1-ratio; leave --alpha out to compare several.") from None
+        raise InputError(f"--{message.removeprefix('--')}") from None
     if not 0 <= arguments.seed < 2**32:
         raise InputError(f"--seed {arguments.seed} is not valid: it must be from 0 to {2**32 - 1}.")
-    return quantiles, alpha
+    return as_list(given["quantile"]), alpha
 
 
 def _parameters(arguments: Namespace, data: Training, quantile: float) -> dict[str, Any]:
@@ -61,6 +70,9 @@ def _parameters(arguments: Namespace, data: Training, quantile: float) -> dict[s
         "kernel": arguments.kernel,
         "penalty_factor": np.logical_not(data.unpenalised),
         "random_state": arguments.seed,
+        "l1_ratio": _numbers(arguments.l1_ratio, 1.0),
+        "positive": arguments.positive,
+        "feature_groups": [term.column for term in data.terms] if arguments.group_categories and data.levels else None,
     }
 
 
@@ -106,7 +118,7 @@ def _text(fitted: _Fitted, data: Training) -> str:
     return "\n".join(
         [
             f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, "
-            f"at alpha = {model.alpha_:.4g}",
+            f"at alpha = {model.alpha_:.4g}" + (f" and l1 ratio = {model.l1_ratio_:g}" if model.l1_ratio != 1 else ""),
             f"Cross-validated check loss: {fitted.loss:.4g}; with only an intercept: {fitted.null_loss:.4g}",
             _calibration(model, data),
             *(f"  {line}" for line in aligned(rows)),
@@ -119,10 +131,13 @@ def _saved(arguments: Namespace, data: Training, fits: list[_Fitted]) -> SavedMo
     coefs = np.column_stack([model.coef_ for model in models])
     used = np.flatnonzero(coefs.any(axis=1))
     fitting = {
-        **{name: getattr(arguments, name) for name in ("penalty", "kernel", "seed", "calibrate")},
+        **{
+            name: getattr(arguments, name)
+            for name in ("penalty", "kernel", "seed", "calibrate", "positive", "group_categories")
+        },
         **{
             name: [getattr(model, f"{name}_") for model in models]
-            for name in ("alpha", "bandwidth", "scale", "kkt_residual", "cv_share_below")
+            for name in ("alpha", "l1_ratio", "bandwidth", "scale", "kkt_residual", "cv_share_below")
         },
         "rows": len(data.y),
         "cv_loss": [fitted.loss for fitted in fits],
@@ -141,6 +156,7 @@ def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[st
         parameters = _parameters(arguments, data, model.quantile) | {
             "scale": model.scale_,
             "bandwidth": model.bandwidth_,
+            "l1_ratio": model.l1_ratio_,
         }
         levels = model.alphas_
         if len(levels) == 1:  # a level was given: show how the path gets there

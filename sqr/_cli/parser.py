@@ -97,7 +97,16 @@ def _add_model_commands(commands: Any) -> None:
     fit.add_argument("--quantile", **several, metavar="Q", help="one or several (default: 0.5)")
     fit.add_argument("--penalty", default="scad", help="scad (default), l1, mcp, capped_l1 or adaptive")
     fit.add_argument(
-        "--kernel", default="gaussian", help="gaussian (default), uniform, laplacian, logistic or epanechnikov"
+        "--kernel",
+        default="gaussian",
+        help="gaussian (default), uniform, laplacian, logistic, epanechnikov or triangular",
+    )
+    fit.add_argument(
+        "--l1-ratio", **several, metavar="R", help="elastic net: 1 (default) to 0, ridge; several are compared"
+    )
+    fit.add_argument("--positive", action="store_true", help="allow no negative coefficient, but for the intercept")
+    fit.add_argument(
+        "--group-categories", action="store_true", help="a text column's indicators enter or leave together"
     )
     fit.add_argument("--alpha", help="a number, auto or pivotal, in place of the cross-validated alpha")
     fit.add_argument(

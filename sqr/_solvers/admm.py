@@ -14,6 +14,7 @@ from .columns import correlate
 from .line_search import Rows
 from .lockstep import alone
 from .newton import Newton
+from .penalty import Penalty
 from .smooth import WorkingSetSolver
 
 _ROUND = 50  # iterations between looks at the step size rho
@@ -44,7 +45,7 @@ class ADMM(WorkingSetSolver):
     def _prepare(self) -> None:
         self._slope = np.zeros(len(self.y))
 
-    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+    def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         rho = max(float(rows.curvature.sum()), 0.05 / max(self.spread, self.loss.bandwidth))
         fitted = -self._residual_of(self.coef, np.zeros(len(self.y)))
         lasso = Newton(self.X, fitted, self.spread, Loss(SQUARED, 0.5, 1 / rho), self.coef)

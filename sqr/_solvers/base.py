@@ -11,18 +11,19 @@ from .._kernels import Loss
 from .columns import Columns, combine
 from .lockstep import Steps
 from .optimality import WorkingSet
+from .penalty import Penalty
 
 
 def enlarged(square: Floats, needed: int) -> Floats:
     """A copy with room to grow. Its side is no power of two, since those alias in the processor's cache."""
-    side = (needed * 3 // 2) // 16 * 16 + 24
+    side = (needed + min(needed // 2, 48 + needed // 16)) // 16 * 16 + 24
     result = np.empty((side, side))
     result[: len(square), : len(square)] = square
     return result
 
 
 class Solver(ABC):
-    """Minimises mean(loss(y - X coef)) + sum(penalty * |coef|), each time from where it last stopped.
+    """Minimises mean(loss(y - X coef)) + a penalty, each time from where it last stopped.
 
     `spread` is the typical size of y. `residual` covers rows of zero weight too: that is how a fold predicts.
     """
@@ -43,7 +44,7 @@ class Solver(ABC):
         """Set up what the algorithm keeps from one call to the next."""
 
     @abstractmethod
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         """Update `coef` and `residual`. Returns the KKT residual and the number of iterations."""
 
     @abstractmethod

@@ -10,6 +10,7 @@ import numpy as np
 from .._compile import Floats, Ints, inner, inner_leaf, zero
 from .columns import Columns, gather
 
+SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in 4 x 4 tiles
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
 
 
@@ -35,29 +36,29 @@ def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
 @inner
 def new_block(size: int) -> Floats:
     """Scratch space for `add_rows`."""
-    return np.empty((size + 3, BLOCK_ROWS + 8))
+    return np.empty((size + SPARE, BLOCK_ROWS + 8))
 
 
 @inner_leaf
 def add_rows(X: Columns, columns: Ints, rows: Ints, roots: Floats, count: int, block: Floats, U: Floats) -> None:
-    """Add x x' root^2 to the upper triangle, for the first `count` rows. U needs 3 spare rows and columns."""
+    """Add x x' root^2 to the upper triangle, for the first `count` rows."""
     while count % 8:
         rows[count], roots[count] = rows[0], 0.0
         count += 1
     gather(X, columns, rows[:count], roots, block)
-    for a in range(len(columns), len(columns) + 3):
+    for a in range(len(columns), len(columns) + SPARE):
         for b in range(count):
             block[a, b] = 0.0
     _add_gram(block, len(columns), count, U)
 
 
 @inner
-def factorise(X: Columns, active: Ints, curvature: Floats, damping: float, U: Floats) -> None:
-    """Factorise X' diag(curvature) X + damping I on the active columns. U needs 3 spare rows and columns."""
+def gram(X: Columns, active: Ints, curvature: Floats, U: Floats) -> None:
+    """The upper triangle of X' diag(curvature) X, on the active columns."""
     size, block = len(active), new_block(len(active))
     rows, roots, count = np.empty(BLOCK_ROWS, np.int64), np.empty(BLOCK_ROWS), zero()
-    for a in range(size + 3):
-        for b in range(size + 3):
+    for a in range(size + SPARE):
+        for b in range(size + SPARE):
             U[a, b] = 0.0
     for i in range(len(curvature)):
         rows[count], roots[count] = i, math.sqrt(curvature[i])
@@ -65,6 +66,11 @@ def factorise(X: Columns, active: Ints, curvature: Floats, damping: float, U: Fl
         if count == BLOCK_ROWS or i == len(curvature) - 1:
             add_rows(X, active, rows, roots, count, block, U)
             count = 0
+
+
+@inner_leaf
+def decompose(U: Floats, size: int, damping: float) -> None:
+    """Overwrite a matrix's upper triangle with the factor of it plus damping I."""
     end = np.uint64(size)
     for a in range(size):
         start = np.uint64(a)

@@ -114,3 +114,14 @@ def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -
                 low, high = (middle + 1, high) if X.indices[middle] < rows[b] else (low, middle)
             stored = X.data[low] if low < X.indptr[j + 1] and X.indices[low] == rows[b] else 0.0
             out[a, b] = (stored - center) * inverse_sd * factors[b]
+
+
+@inner_leaf
+def weighted_squares(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
+    """out[a] = the square of sparse column chosen[a] . v."""
+    whole = total(v)
+    for a in range(len(chosen)):
+        j, value = chosen[a], 0.0
+        for at in range(X.indptr[j], X.indptr[j + 1]):
+            value += v[X.indices[at]] * X.data[at] * (X.data[at] - 2.0 * X.center[j])
+        out[a] = max(value + whole * X.center[j] ** 2, 0.0) * X.inverse_sd[j] ** 2

@@ -10,6 +10,7 @@ from .._threads import ENTRIES_PER_CALL
 from .columns import Columns, combine, correlate
 from .line_search import Rows, advance
 from .optimality import violation
+from .penalty import Penalty
 from .smooth import WorkingSetSolver
 
 _ROW_COST = 10  # a line search on a row costs about as much as reading so many entries
@@ -37,7 +38,7 @@ def _cycle(
             for i in range(len(column)):
                 pull += slope[i] * column[i]
                 bend += curvature[i] * column[i] ** 2  # only rows within the band, C2, have any
-            if violation(coef[j], pull, penalty[j]) <= 0.1 * target:
+            if violation(coef[j], pull, penalty[j], False) <= 0.1 * target:
                 continue
             if bend == 0.0:  # the paper would divide by zero: use the most that it can be
                 bend = 0.5 / loss.bandwidth
@@ -53,7 +54,7 @@ def _cycle(
         correlate(X, working, slope, score)
         kkt = 0.0
         for j in working:
-            kkt = max(kkt, violation(coef[j], score[j], penalty[j]))
+            kkt = max(kkt, violation(coef[j], score[j], penalty[j], False))
         if kkt <= target:
             break
     return cycles
@@ -62,7 +63,7 @@ def _cycle(
 class CoordinateDescent(WorkingSetSolver):
     default_max_iter = 100_000
 
-    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+    def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         working = self._working
         most = min(max_iter, ENTRIES_PER_CALL // (_ROW_COST * len(self.y) * len(working.columns) + 1) + 1)
-        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty, target, most)
+        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty.l1, target, most)

@@ -14,7 +14,7 @@ import numpy as np
 from .._compile import Floats, Ints, compiled, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import each, pieces
-from .cholesky import BLOCK_ROWS, add_rows, new_block
+from .cholesky import BLOCK_ROWS, SPARE, add_rows, new_block
 from .columns import Columns, combine_rows, correlate_rows, total
 from .lockstep import Pass
 
@@ -109,7 +109,7 @@ def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
     padded = (*points, *points[:1] * (_AT_ONCE - count))
 
     def on(rows: slice) -> tuple[Floats, Floats, Floats]:
-        parts = np.zeros((count, widest)), np.zeros((count, widest + 3, widest + 3)), np.zeros(count)
+        parts = np.zeros((count, widest)), np.zeros((count, widest + SPARE, widest + SPARE)), np.zeros(count)
         _evaluate(padded, loss, rows.start, rows.stop, *parts)
         return parts
 

@@ -3,38 +3,27 @@
 The factor only preconditions, so the Hessian's products are first tried in single precision, at twice the speed.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
-from .._compile import Floats, Ints, compiled
+from .._compile import Floats, Ints
 from .._threads import pieces
 from .columns import Columns, gather
 from .lockstep import Steps
+from .rough_hessian import gather_coarse
 
 _PANEL, _ROWS = 512, 2048  # new columns, and rows, in one call: large enough for BLAS, short enough for Ctrl-C
 _TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
-
-
-@compiled
-def _gather_coarse(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -> None:
-    """`gather`, from the 16-bit copy."""
-    picked = np.empty(len(rows), np.int16)
-    for a in range(len(chosen)):
-        j = chosen[a]
-        column = X.coarse[j]
-        for b in range(len(rows)):
-            picked[b] = column[np.uint64(rows[b])]
-        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
-        for b in range(len(rows)):
-            out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
 
 
 def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: type) -> Steps[Floats]:
     rows, result = np.flatnonzero(curvature), np.zeros((len(active), len(active) - known))
     unit = curvature.max() or 1.0  # keeps single precision clear of underflow
     for piece in pieces(len(rows), _ROWS):
-        block: Floats = np.empty((len(active), piece.stop - piece.start), dtype)
-        read = _gather_coarse if dtype is np.float32 and len(X.coarse) else gather
+        block: Any = np.empty((len(active), piece.stop - piece.start), dtype)
+        read: Any = gather_coarse if dtype is np.float32 and len(X.coarse) else gather
         read(X, active, rows[piece], np.sqrt(curvature[rows[piece]] / unit).astype(dtype), block)
         new = block[known:]
         result[:known] += block[:known] @ new.T

@@ -17,7 +17,7 @@ class Rows(NamedTuple):
 
 
 @inner_leaf
-def _along(rows: Rows, change: Floats) -> tuple[float, float]:
+def along(rows: Rows, change: Floats) -> tuple[float, float]:
     slope, curvature = rows.slope, rows.curvature
     first = second = 0.0
     for i in range(len(change)):
@@ -33,7 +33,7 @@ def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: flo
     for i in range(len(change)):
         residual[i] -= distance * change[i]
     derivatives(loss, residual, weights, rows.slope, rows.curvature)
-    return _along(rows, change)
+    return along(rows, change)
 
 
 @inner_leaf
@@ -42,7 +42,7 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
 
     The penalty must be linear up to the limit.
     """
-    first, second = _along(rows, change)
+    first, second = along(rows, change)
     start = first + penalty_slope
     if not start < 0.0:
         return 0.0

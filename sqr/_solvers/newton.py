@@ -18,6 +18,8 @@ from .columns import Columns, combine, correlate, total
 from .line_search import Rows, advance
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, Screening, WorkingSet, check, inner_target, known_residual, violation
+from .penalty import Penalty
+from .rough_hessian import NEGLIGIBLE
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver, damping
 
@@ -34,8 +36,8 @@ _LARGE_FACTOR = 1.5e7  # rows times columns squared, from which BLAS repays the 
 _FEW_NEW = 4  # columns, which are appended one by one even to a large factor
 _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the factor is fresh
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
-_NEGLIGIBLE = 0.01  # of the mean curvature: a row with less is left out of the factor
 _TWIN = 1e-7  # of the tolerance: scores so close belong to duplicate columns
+_FIRST_ROOM = 40  # columns of the factor
 _ROW_COST = 20  # the line search costs about as much as reading so many columns
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 # So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
@@ -51,14 +53,16 @@ class _State(NamedTuple):
 
 
 @inner_leaf
-def _activate(state: _State, size: int, coef: Floats, working: WorkingSet, penalty: Floats, tol: float) -> int:
+def _activate(
+    state: _State, size: int, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool, tol: float
+) -> int:
     """List as active the working columns that should move. Returns the new size."""
     score, sign, active = working.score, state.sign, state.active
     for j in active[:size]:
         if coef[j] != 0.0:  # an unpenalised column may have changed sign
             sign[j] = 1.0 if coef[j] > 0.0 else -1.0
     for j in working.listed[: working.status[COUNT]]:
-        if sign[j] != 0.0 or (coef[j] == 0.0 and abs(score[j]) - penalty[j] <= tol):
+        if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= tol):
             continue
         is_twin = False  # of an active column, whose coefficient it would only split
         for m in active[:size]:
@@ -74,7 +78,7 @@ def _activate(state: _State, size: int, coef: Floats, working: WorkingSet, penal
 def _discard_factor(X: Columns, state: _State, curvature: Floats, spread: float) -> None:
     """Take the present curvatures for the next one."""
     reference, scalars, weights, mean = state.reference, state.scalars, X.weights, total(curvature)
-    negligible, easing = (0.0, _EASING) if scalars[_ITERATIONS] >= _LONG_SOLVE else (_NEGLIGIBLE, 1.0)
+    negligible, easing = (0.0, _EASING) if scalars[_ITERATIONS] >= _LONG_SOLVE else (NEGLIGIBLE, 1.0)
     for i in range(len(curvature)):
         reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
     scalars[_DAMPING] = damping(mean, spread, easing * min(scalars[_KKT], 1.0))
@@ -99,8 +103,10 @@ def _append(X: Columns, state: _State, size: int, column: Floats, products: Floa
 def _update_factor(
     X: Columns, state: _State, curvature: Floats, spread: float, column: Floats, products: Floats, compact: Floats
 ) -> bool:
-    """Append the new active columns, or start afresh if that is cheaper. False if it is left to `large_factor`."""
+    """Append the new active columns, or start afresh if that is cheaper. False if Python must help."""
     scalars, size = state.scalars, int(state.scalars[_SIZE])
+    if size + cholesky.SPARE > len(state.factor):
+        return False
     new, is_large = size - int(scalars[_FACTORED]), len(curvature) * size * size > _LARGE_FACTOR
     in_blocks = is_large and new > _FEW_NEW
     appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
@@ -110,7 +116,8 @@ def _update_factor(
     if in_blocks or (is_large and is_fresh):
         return False
     if is_fresh:
-        cholesky.factorise(X, state.active[:size], state.reference, scalars[_DAMPING], state.factor)
+        cholesky.gram(X, state.active[:size], state.reference, state.factor)
+        cholesky.decompose(state.factor, size, scalars[_DAMPING])
     else:
         for position in range(size - new, size):
             _append(X, state, position, column, products, compact)
@@ -186,6 +193,7 @@ def _descend(
     rows: Rows,
     working: WorkingSet,
     penalty: Floats,
+    positive: bool,
     max_iter: int,
 ) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
@@ -195,7 +203,7 @@ def _descend(
     last_decrement, iterations = 0.0, 0
     while iterations < max_iter and scalars[_KKT] > scalars[_TARGET]:
         staleness, before = scalars[_STALENESS], int(scalars[_SIZE])
-        scalars[_SIZE] = activated = _activate(state, before, coef, working, penalty, scalars[_TARGET])
+        scalars[_SIZE] = activated = _activate(state, before, coef, working, penalty, positive, scalars[_TARGET])
         if not _update_factor(X, state, rows.curvature, spread, change, move, compact):
             return iterations, True
         is_fresh = scalars[_FACTORED] == 0.0 or (iterations == 0 and staleness == _JUST_MADE)
@@ -229,7 +237,7 @@ def _descend(
                 size, last_decrement = _deactivate(state, size, position), 0.0
         kkt = active_kkt = 0.0
         for j in columns:
-            distance = violation(coef[j], score[j], penalty[j])
+            distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
         if not _SHORTEST < stride < _LONGEST:
             scalars[_STALENESS], last_decrement = np.inf, 0.0
@@ -250,12 +258,13 @@ def _solve(
     state: _State,
     working: WorkingSet,
     penalty: Floats,
+    positive: bool,
     tol: float,
     max_iter: int,
     may_screen: bool,
 ) -> tuple[int, float, int]:
     """Go on until the end, or until Python is needed. Returns why it stopped, the KKT residual and the iterations."""
-    kkt = known_residual(coef, penalty, working)
+    kkt = known_residual(coef, penalty, positive, working)
     if kkt <= tol:  # a later stage often has nothing to do
         return _FINISHED, kkt, 0
     rows, scalars, done = Rows(residual, np.empty(len(residual)), np.empty(len(residual))), state.scalars, 0
@@ -265,45 +274,56 @@ def _solve(
         if scalars[_KKT] <= scalars[_TARGET] or done >= max_iter:
             if not (working.status[IS_CURRENT] or may_screen):
                 return _NEEDS_SCREENING, kkt, done
-            kkt, left_out = check(X, rows.slope, coef, penalty, working, tol)
+            kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 scalars[_KKT] = 0.0
                 return _FINISHED, kkt, done
             scalars[_KKT], scalars[_TARGET] = kkt, inner_target(tol, left_out)
             scalars[_TRUST], scalars[_ITERATIONS] = 1.0, 0.0
-        if working.status[COUNT] + 4 > len(state.factor):
-            return _NEEDS_ROOM, kkt, done
         if entries <= 0:
             return _PAUSED, kkt, done
         each = len(residual) * (working.status[COUNT] + _ROW_COST)
         most = min(max_iter - done, max(entries // each, _LEAST_PER_CALL))
-        iterations, needs_factor = _descend(X, loss, spread, coef, state, rows, working, penalty, most)
+        iterations, needs_factor = _descend(X, loss, spread, coef, state, rows, working, penalty, positive, most)
         done, entries = done + iterations, entries - iterations * each - X.coarse.size // 4
         working.status[IS_CURRENT] &= iterations == 0
         if needs_factor:
-            return _NEEDS_FACTOR, kkt, done
+            return _NEEDS_ROOM if scalars[_SIZE] + cholesky.SPARE > len(state.factor) else _NEEDS_FACTOR, kkt, done
 
 
 class Newton(SmoothSolver):
     def _prepare(self) -> None:
         scalars, p = np.zeros(8), len(self.coef)
         scalars[_STALENESS] = np.inf
-        self._state = _State(np.zeros(p), np.zeros(p, np.int64), np.empty((0, 0)), np.empty(len(self.y)), scalars)
+        self._state = _State(
+            np.zeros(p), np.zeros(p, np.int64), np.empty((_FIRST_ROOM,) * 2), np.empty(len(self.y)), scalars
+        )
         self._is_single = True
 
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         X, loss, working, done = self.X, self.loss, self._working, 0
         spread, may_screen = max(self.spread, loss.bandwidth), not is_worth_sharing(X)
         while True:
             state, left = self._state, max_iter - done
             reason, kkt, iterations = _solve(
-                X, loss, spread, self.coef, self.residual, state, working, penalty, tol, left, may_screen
+                X,
+                loss,
+                spread,
+                self.coef,
+                self.residual,
+                state,
+                working,
+                penalty.l1,
+                penalty.positive,
+                tol,
+                left,
+                may_screen,
             )
             done += iterations
             if reason == _FINISHED:
                 return kkt, done
             if reason == _NEEDS_ROOM:
-                self._state = state._replace(factor=enlarged(state.factor, len(working.columns) + 4))
+                self._state = state._replace(factor=enlarged(state.factor, int(state.scalars[_SIZE]) + cholesky.SPARE))
             elif reason == _NEEDS_FACTOR:
                 yield from self._extend_factor()
             else:

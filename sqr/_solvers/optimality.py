@@ -16,8 +16,8 @@ from .lockstep import Pass
 from .screening import products, shared_products, to_scores
 
 COUNT, IS_CURRENT = range(2)
-_LEAST_NEW = 10  # columns that may join the working set at once, beside half as many as are in the model
-_WATCHED = 0.5  # of the KKT residual: a column so close to its penalty is likely to enter during the solve
+LEAST_NEW = 10  # columns that may join the working set at once, beside half as many as are in the model
+WATCHED = 0.5  # of the KKT residual: a column so close to its penalty is likely to enter during the solve
 
 
 @lru_cache(maxsize=1)
@@ -63,15 +63,23 @@ class WorkingSet(NamedTuple):
 
 
 @inner_leaf
-def violation(coef: float, score: float, penalty: float) -> float:
+def pull(score: float, penalty: float, positive: bool) -> float:
+    """The size of the score of a column at zero, in a direction that it may take."""
+    return 0.0 if positive and penalty > 0.0 and score < 0.0 else abs(score)
+
+
+@inner_leaf
+def violation(coef: float, score: float, penalty: float, positive: bool) -> float:
     """The distance from the score to the subdifferential of penalty * |coef|."""
     if coef == 0.0:
-        return max(abs(score) - penalty, 0.0)
+        return max(pull(score, penalty, positive) - penalty, 0.0)
     return abs(score - (penalty if coef > 0.0 else -penalty))
 
 
 @inner
-def _kkt_residual(X: Columns, slope: Floats, coef: Floats, penalty: Floats, score: Floats, error: Floats) -> float:
+def _kkt_residual(
+    X: Columns, slope: Floats, coef: Floats, penalty: Floats, positive: bool, score: Floats, error: Floats
+) -> float:
     """The largest violation. A score from a screening is made exact wherever its error could matter."""
     suspects, count = np.empty(len(coef), np.int64), 0
     for j in range(len(coef)):
@@ -87,7 +95,7 @@ def _kkt_residual(X: Columns, slope: Floats, coef: Floats, penalty: Floats, scor
     correlate(X, suspects[:inexact], slope, score)
     worst = 0.0
     for j in suspects[:count]:
-        distance = violation(coef[j], score[j], penalty[j])
+        distance = violation(coef[j], score[j], penalty[j], positive)
         if distance != distance:
             return np.inf  # overflow must not pass for convergence
         worst = max(worst, distance)
@@ -95,8 +103,8 @@ def _kkt_residual(X: Columns, slope: Floats, coef: Floats, penalty: Floats, scor
 
 
 @inner
-def _shortlist(
-    score: Floats, penalty: Floats, taken: Floats, margin: float, limit: int, out: Ints
+def shortlist(
+    score: Floats, penalty: Floats, taken: Floats, positive: bool, margin: float, limit: int, out: Ints
 ) -> tuple[int, float]:
     """List up to `limit` columns, not yet taken, whose scores are within `margin` of their penalties or above.
 
@@ -105,7 +113,8 @@ def _shortlist(
     excess, listed = np.empty(len(score)), np.empty(len(score), np.int64)
     count, low, high = 0, -margin, 0.0
     for j in range(len(score)):  # without branches, which would be mispredicted
-        above_penalty = abs(score[j]) - penalty[j] if (taken[j] == 0.0) & (score[j] != 0.0) else -np.inf
+        size = pull(score[j], penalty[j], positive)
+        above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
         excess[count], listed[count] = above_penalty, j
         count += above_penalty > low
         high = above_penalty if above_penalty > high else high
@@ -141,6 +150,12 @@ def _adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) ->
     working.status[IS_CURRENT] = True
 
 
+@inner
+def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
+    if not working.status[IS_CURRENT]:
+        _adopt(X, slope, products(X, slope), working)
+
+
 @dataclass(frozen=True)
 class Screening(Pass):
     """Brings all scores of a working set up to date."""
@@ -158,16 +173,15 @@ class Screening(Pass):
 
 @compiled
 def check(
-    X: Columns, slope: Floats, coef: Floats, penalty: Floats, working: WorkingSet, tol: float
+    X: Columns, slope: Floats, coef: Floats, penalty: Floats, positive: bool, working: WorkingSet, tol: float
 ) -> tuple[float, float]:
     """The KKT residual over all columns. If it is above `tol`, the working set is chosen anew.
 
     Also returns a bound on the violations of the columns that did not fit in.
     """
     score, listed = working.score, working.listed
-    if not working.status[IS_CURRENT]:
-        _adopt(X, slope, products(X, slope), working)
-    kkt = _kkt_residual(X, slope, coef, penalty, score, working.error)
+    refresh_scores(X, slope, working)
+    kkt = _kkt_residual(X, slope, coef, penalty, positive, score, working.error)
     if kkt <= tol:
         return kkt, 0.0
     count = 0
@@ -175,20 +189,20 @@ def check(
         if coef[j] != 0.0:
             listed[count] = j
             count += 1
-    watched, left_out = _shortlist(score, penalty, coef, _WATCHED * kkt, _LEAST_NEW + count // 2, listed[count:])
+    watched, left_out = shortlist(score, penalty, coef, positive, WATCHED * kkt, LEAST_NEW + count // 2, listed[count:])
     working.status[COUNT] = count + watched
     return kkt, left_out
 
 
 @compiled_leaf
-def known_residual(coef: Floats, penalty: Floats, working: WorkingSet) -> float:
+def known_residual(coef: Floats, penalty: Floats, positive: bool, working: WorkingSet) -> float:
     """The KKT residual under a new penalty, if the last check's scores suffice to tell it; else infinity."""
     if not working.status[IS_CURRENT]:
         return np.inf
     worst, score, error = 0.0, working.score, working.error
     for j in range(len(coef)):
         if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
-            distance = violation(coef[j], score[j], penalty[j])
+            distance = violation(coef[j], score[j], penalty[j], positive)
             if error[j] > 0.0 or distance != distance:
                 return np.inf
             worst = max(worst, distance)

@@ -14,11 +14,13 @@ from .._threads import ENTRIES_PER_CALL
 from .base import Solver, enlarged
 from .columns import Columns, combine, correlate, gather
 from .lockstep import Steps
-from .optimality import Screening, check
+from .optimality import Screening, check, violation
+from .penalty import Penalty
 from .screening import is_worth_sharing
 
 _PERTURBATION = 1e-9  # of the spread of y
 _CLEARLY = 1e3  # perturbations, beyond which a residual is on the wrong side
+_LOOSEST_TOL = 1e-10
 _TIED = 1e-12  # of the spread of y: a coefficient so small is a tie at zero
 _PIVOTS_PER_CHECK = 30
 _PIVOTS_PER_INVERSION = 1000
@@ -187,7 +189,16 @@ def _exchange(edges: Floats, size: int, released: int, constraint: Floats) -> No
 
 @compiled
 def _pivot(
-    X: Columns, v: _Vertex, size: int, tau: float, working: Ints, penalty: Floats, score: Floats, tol: float, most: int
+    X: Columns,
+    v: _Vertex,
+    size: int,
+    tau: float,
+    working: Ints,
+    penalty: Floats,
+    positive: bool,
+    score: Floats,
+    tol: float,
+    most: int,
 ) -> tuple[int, int]:
     """Pivot until the working set is optimal, `most` times at most. Returns the basis's size and the count."""
     coef, residual, slope, side, sign, loose, members, pinned, edges = v
@@ -209,7 +220,7 @@ def _pivot(
         for j in outside[:count]:
             if loose[j] > 0.0:
                 entering, excess = j, np.inf
-            elif abs(score[j]) - penalty[j] > excess:
+            elif violation(0.0, score[j], penalty[j], positive) > excess:
                 entering, excess = j, abs(score[j]) - penalty[j]
         if pivots == most or (released < 0 and entering < 0):
             correlate(X, members[:size], slope, score)
@@ -238,7 +249,9 @@ def _pivot(
         for a in range(size):
             j = members[a]
             if move[j] * sign[j] < -negligible and (penalty[j] > 0.0 or j == entering):
-                kinks[count, 0], kinks[count, 1] = (max(-coef[j] / move[j], 0.0), 2.0 * penalty[j] * abs(move[j]))
+                is_wall = positive and penalty[j] > 0.0  # it ends any descent
+                gain = 2.0 * descent + 1.0 if is_wall else 2.0 * penalty[j] * abs(move[j])
+                kinks[count, 0], kinks[count, 1] = max(-coef[j] / move[j], 0.0), gain
                 owners[count] = n + a
                 count += 1
         if count == 0:  # only rounding can make an edge look endless
@@ -336,20 +349,20 @@ class Simplex(Solver):
     def slopes(self) -> Floats:
         return self._vertex.slope
 
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        tol, working, done = min(tol, 1e-10), self._working, 0
-        if np.isinf(penalty[self._vertex.members[: self._size]]).any():  # a member that ties hold at zero
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+        tol, working, done, l1, positive = min(tol, _LOOSEST_TOL), self._working, 0, penalty.l1, penalty.positive
+        if np.isinf(l1[self._vertex.members[: self._size]]).any():  # a member that ties hold at zero
             self._restart(self.coef.copy())
         while True:
             if not len(working.columns):  # a negative tolerance always lists the columns
-                check(self.X, self._vertex.slope, self._vertex.sign, penalty, working, -1.0)
+                check(self.X, self._vertex.slope, self._vertex.sign, l1, positive, working, -1.0)
             entries = len(self.y) * (len(working.columns) + _PIVOT_OVERHEAD)
             most = min(_PIVOTS_PER_CHECK, max_iter - done, ENTRIES_PER_CALL // entries + 1)
             if self._size + most + 2 > len(self._vertex.edges):
                 self._vertex = self._vertex._replace(edges=enlarged(self._vertex.edges, self._size + most + 2))
             vertex = self._vertex
             self._size, pivots = _pivot(
-                self.X, vertex, self._size, self.loss.quantile, working.columns, penalty, working.score, tol, most
+                self.X, vertex, self._size, self.loss.quantile, working.columns, l1, positive, working.score, tol, most
             )
             done += max(pivots, done > 0)
             self._pivots_since_inversion += pivots
@@ -358,9 +371,9 @@ class Simplex(Solver):
                 continue
             working.moved()
             yield Screening(self.X, vertex.slope, working) if is_worth_sharing(self.X) else None
-            kkt, _ = check(self.X, vertex.slope, vertex.sign, penalty, working, tol)
+            kkt, _ = check(self.X, vertex.slope, vertex.sign, l1, positive, working, tol)
             if (kkt <= tol and pivots < most) or done >= max_iter:
-                return max(kkt, self._finish(penalty)), done
+                return max(kkt, self._finish(l1)), done
             done = max(done, 1)
             if self._pivots_since_inversion >= _PIVOTS_PER_INVERSION:
                 self._invert()

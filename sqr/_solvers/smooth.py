@@ -10,6 +10,7 @@ from .base import Solver
 from .line_search import Rows
 from .lockstep import Steps
 from .optimality import check, inner_target, known_residual
+from .penalty import Penalty
 
 _LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
@@ -41,19 +42,21 @@ class WorkingSetSolver(SmoothSolver):
     """Checks all columns, improves on a few, and again."""
 
     @abstractmethod
-    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+    def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         """Bring the working set's KKT residual from `kkt` towards `target`, keeping `rows` and its scores exact.
 
         Returns the number of iterations: at least 1, unless it gives up.
         """
 
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         working, done = self._working, 0
-        if (kkt := known_residual(self.coef, penalty, working)) <= tol:  # a later stage often has nothing to do
+        if (
+            kkt := known_residual(self.coef, penalty.l1, penalty.positive, working)
+        ) <= tol:  # a later stage often has nothing to do
             return kkt, 0
         rows = self._rows()
         while True:
-            kkt, left_out = check(self.X, rows.slope, self.coef, penalty, working, tol)
+            kkt, left_out = check(self.X, rows.slope, self.coef, penalty.l1, penalty.positive, working, tol)
             if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:
                 return kkt, done
             done += self._improve(rows, penalty, kkt, inner_target(tol, left_out), max_iter - done)

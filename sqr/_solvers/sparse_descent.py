@@ -13,10 +13,11 @@ import numpy as np
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
-from .columns import Columns, combine, correlate, total
+from .columns import Columns, combine, correlate, total, weighted_squares
 from .line_search import Rows, advance
 from .lockstep import Steps
 from .optimality import violation
+from .penalty import Penalty
 from .smooth import WorkingSetSolver, damping
 
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
@@ -39,6 +40,7 @@ def _minimise_coordinate(
     curvature: float,
     coef: float,
     penalty: float,
+    positive: bool,
     tol: float,
 ) -> float:
     """The new coefficient, by Newton's method within a bracket. `scratch` holds the column's own rows.
@@ -54,7 +56,12 @@ def _minimise_coordinate(
     )
     for at in range(count):
         largest = max(largest, abs(values[at]))
-    low, high, reach, goal = -np.inf, np.inf, spread / largest, max(0.05 * violation(coef, score, penalty), tol)
+    low, high, reach, goal = (
+        -np.inf,
+        np.inf,
+        spread / largest,
+        max(0.05 * violation(coef, score, penalty, positive), tol),
+    )
     for _ in range(_MOST_TRIALS):
         gradient = np.copysign(penalty, coef if coef != 0.0 else score) - score
         low, high = (coef, high) if gradient < 0.0 else (low, coef)
@@ -73,7 +80,7 @@ def _minimise_coordinate(
         for at in range(count):
             score += slopes[at] * values[at]
             curvature += curvatures[at] * values[at] * values[at]
-        if violation(coef, score, penalty) <= goal:
+        if violation(coef, score, penalty, positive) <= goal:
             break
     return coef
 
@@ -87,6 +94,7 @@ def _sweep(
     rows: Rows,
     working: Ints,
     penalty: Floats,
+    positive: bool,
     tol: float,
     scratch: Floats,
 ) -> None:
@@ -101,29 +109,19 @@ def _sweep(
             values[at] = gain if is_intercept else gain * X.data[start + at]
             score += rows.slope[i] * values[at]
             curvature += rows.curvature[i] * values[at] * values[at]
-        if violation(coef[j], score, penalty[j]) <= tol:
+        if violation(coef[j], score, penalty[j], positive) <= tol:
             continue
         for at in range(count):
             i = np.uint64(at if is_intercept else X.indices[start + at])
             scratch[0, at], scratch[1, at] = rows.residual[i], X.weights[i]
             scratch[2, at], scratch[3, at] = rows.slope[i], rows.curvature[i]
-        new = _minimise_coordinate(loss, spread, values, scratch, score, curvature, coef[j], penalty[j], tol)
+        new = _minimise_coordinate(loss, spread, values, scratch, score, curvature, coef[j], penalty[j], positive, tol)
         for at in range(count):
             i = np.uint64(at if is_intercept else X.indices[start + at])
             rows.residual[i], rows.slope[i], rows.curvature[i] = scratch[0, at], scratch[2, at], scratch[3, at]
         if not is_intercept:
             coef[intercept] += (new - coef[j]) * gain * X.center[j]
         coef[j] = new
-
-
-@inner_leaf
-def _hessian_diagonal(X: Columns, support: Ints, curvature: Floats, out: Floats) -> None:
-    whole = total(curvature)
-    for a in range(len(support)):
-        j, value = support[a], 0.0
-        for at in range(X.indptr[j], X.indptr[j + 1]):
-            value += curvature[X.indices[at]] * X.data[at] * (X.data[at] - 2.0 * X.center[j])
-        out[a] = max(value + whole * X.center[j] ** 2, 0.0) * X.inverse_sd[j] ** 2
 
 
 @inner
@@ -144,7 +142,7 @@ def _newton_step(
     size, change, wide = len(support), scratch[0], np.empty(len(coef))
     remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     ridge = damping(total(rows.curvature), spread, kkt)
-    _hessian_diagonal(X, support, rows.curvature, diagonal)
+    weighted_squares(X, support, rows.curvature, diagonal)
     norm = 0.0
     for a in range(size):
         j = support[a]
@@ -192,7 +190,9 @@ def _newton_step(
 
 
 @inner
-def _without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats, probe: Floats) -> Ints:
+def _without_duplicates(
+    X: Columns, coef: Floats, working: Ints, penalty: Floats, positive: bool, probe: Floats
+) -> Ints:
     """Leave out each column at zero that has a twin, which it would only share a coefficient with.
 
     `probe` is random on the rows with weight, so only twins have the same product with it.
@@ -208,6 +208,8 @@ def _without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats
         for a in order[start:end]:
             for b in order[start:end]:
                 j, twin = working[a], working[b]
+                if positive and products[j] * products[twin] < 0.0:  # a mirror image cannot stand in
+                    continue
                 if coef[j] == 0.0 and penalty[twin] == penalty[j] and (coef[twin] != 0.0 or b < a):
                     is_kept[a] = False
         start = end
@@ -215,11 +217,13 @@ def _without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats
 
 
 @inner_leaf
-def _residual_on(X: Columns, coef: Floats, score: Floats, rows: Rows, working: Ints, penalty: Floats) -> float:
+def _residual_on(
+    X: Columns, coef: Floats, score: Floats, rows: Rows, working: Ints, penalty: Floats, positive: bool
+) -> float:
     correlate(X, working, rows.slope, score)
     kkt = 0.0
     for j in working:
-        kkt = max(kkt, violation(coef[j], score[j], penalty[j]))
+        kkt = max(kkt, violation(coef[j], score[j], penalty[j], positive))
     return kkt
 
 
@@ -233,6 +237,7 @@ def _descend(
     rows: Rows,
     working: Ints,
     penalty: Floats,
+    positive: bool,
     probe: Floats,
     kkt: float,
     target: float,
@@ -240,14 +245,14 @@ def _descend(
 ) -> int:
     """Iterate on the working set until its KKT residual is at most `target`. Returns the iterations."""
     scratch, iterations = np.empty((5, len(rows.residual))), 0
-    distinct = _without_duplicates(X, coef, working, penalty, probe)
+    distinct = _without_duplicates(X, coef, working, penalty, positive, probe)
     while iterations < max_iter:
         iterations += 1
-        _sweep(X, loss, spread, coef, rows, distinct, penalty, max(0.3 * target, 0.01 * kkt), scratch)
-        before, kkt = kkt, _residual_on(X, coef, score, rows, working, penalty)
+        _sweep(X, loss, spread, coef, rows, distinct, penalty, positive, max(0.3 * target, 0.01 * kkt), scratch)
+        before, kkt = kkt, _residual_on(X, coef, score, rows, working, penalty, positive)
         if kkt > target and kkt > _SLOW_SWEEP * before:
             _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, scratch)
-            kkt = _residual_on(X, coef, score, rows, working, penalty)
+            kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
         if kkt <= target:
             break
     return iterations
@@ -264,11 +269,11 @@ class SparseDescent(WorkingSetSolver):
     That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
     """
 
-    def solve(self, penalty: Floats, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         self._spent = 0
         return super().solve(penalty, tol, max_iter)
 
-    def _improve(self, rows: Rows, penalty: Floats, kkt: float, target: float, max_iter: int) -> int:
+    def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         working, n, size = self._working, len(self.y), np.count_nonzero(self.coef)
         entries = int((self.X.indptr[working.columns + 1] - self.X.indptr[working.columns]).sum()) + n
         budget = _LEAST_BUDGET + int(n * size**2 / (_FACTOR_ADVANTAGE * entries)) - self._spent
@@ -287,7 +292,8 @@ class SparseDescent(WorkingSetSolver):
             working.score,
             rows,
             working.columns,
-            penalty,
+            penalty.l1,
+            penalty.positive,
             probe,
             kkt,
             target,

@@ -1,0 +1,3 @@
+_target_: sqr.experiments.designs.blocks
+size: 5
+rho: 0.7

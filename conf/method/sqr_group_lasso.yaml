@@ -1,0 +1,6 @@
+sqr_group_lasso:
+  _target_: sqr.experiments.methods.with_groups
+  label: SQR group Lasso
+  size: ${design.size}
+  penalty: l1
+  group_ratio: 1

@@ -1,0 +1,4 @@
+sqr_lasso:
+  _target_: sqr.SmoothedQuantileRegressorCV
+  label: SQR Lasso
+  penalty: l1

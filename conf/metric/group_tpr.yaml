@@ -1,0 +1,4 @@
+group_tpr:
+  _target_: sqr.experiments.metrics.group_tpr
+  label: group TPR
+  size: ${design.size}

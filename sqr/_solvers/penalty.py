@@ -1,0 +1,26 @@
+"""The convex penalty of one stage, as the solvers see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import Floats, Ints
+
+KINK = 1e-300  # as an l1 weight it costs nothing, but tells a solver that the column must stop at zero
+_NO_NUMBERS, _NO_INDICES = np.empty(0), np.empty(0, np.int64)
+
+
+class Penalty(NamedTuple):
+    """sum(l1 |coef|) + sum(ridge coef^2) / 2 + the sum over blocks of group ||units * coef||.
+
+    Block b is the columns members[starts[b]:starts[b + 1]]; each column is in one. Without a ridge term or groups,
+    all but the first two fields are empty. With `positive`, a column whose l1 weight is not 0 cannot be negative.
+    """
+
+    l1: Floats
+    positive: bool = False
+    ridge: Floats = _NO_NUMBERS
+    group: Floats = _NO_NUMBERS
+    units: Floats = _NO_NUMBERS
+    members: Ints = _NO_INDICES
+    starts: Ints = _NO_INDICES
