@@ -31,7 +31,9 @@ fit <- switch(sub("^(conquer_(cv|tight))_.*", "\\1", job),
     with_penalty(conquer::conquer.cv.reg)$coeff.min
   },
   conquer_tight = function() {
-    with_penalty(conquer::conquer.reg, lambda = read("alpha"), h = read("bandwidth"), epsilon = 1e-9, iteMax = 1e5)$coeff
+    # Its default weights count the intercept into the first group's size.
+    with_penalty(conquer::conquer.reg, lambda = read("alpha"), h = read("bandwidth"), epsilon = 1e-9, iteMax = 1e5,
+                 weights = sqrt(tabulate(read("groups"))))$coeff
   },
   conquer_path = function() {
     path <- conquer::conquer.reg(X, y, read("alphas") * to_conquer, tau, h = read("bandwidth"),

@@ -209,46 +209,66 @@ def speed_ratio(comparison: str, method: str) -> str:
     return rounded(np.exp(np.log(rows.loc[rows["method"] == method, "ratio"]).mean())) + "×"
 
 
-BLOCKS["cv_ratio"] = lambda: speed_ratio("default CV", "conquer")
+BLOCKS["quantreg_ratio"] = lambda: speed_ratio("exact", "quantreg")
 BLOCKS["path_ratio"] = lambda: speed_ratio("same Lasso path", "conquer")
 BLOCKS["accurate_path_ratio"] = lambda: speed_ratio("same Lasso path", "conquer, epsilon = 1e-6")
 BLOCKS["exact_ratio"] = lambda: speed_ratio("exact", "scikit-learn")
 
 
-def against_peers(comparison: str, accuracy: dict[str, str]) -> str:
-    rows = read("benchmarks", "speed")
-    rows = rows[rows["comparison"].str.startswith(comparison)]
+@block
+def cv_ratio() -> str:
+    rows = read("benchmarks", "penalties").query("penalty in ('Lasso', 'SCAD')")
+    return rounded(np.exp(np.log(rows["ratio"]).mean())) + "×"
+
+
+def numbers(rows: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
+    return rows[list(names)].map(rounded).rename(columns=names)
+
+
+@block
+def conquer_by_penalty() -> str:
+    rows = read("benchmarks", "penalties")
+    names = {"seconds": "sqr, s", "conquer_seconds": "conquer, s", "ratio": "ratio", "sse": "error: sqr"}
+    names |= {"conquer_sse": "error: conquer", "difference": "largest difference"}
+    return markdown(rows[["penalty", "p", "seeds"]].join(numbers(rows, names)))
+
+
+@block
+def default_cv() -> str:
+    rows = read("benchmarks", "speed").query("comparison.str.startswith('default') and not case.str.startswith('paper')")
     keys = ["comparison", "case"]
     pairs = rows[rows["method"] != "sqr"].merge(rows[rows["method"] == "sqr"], on=keys, suffixes=("", "_ours"))
-    penalty = pairs["comparison"].str.removeprefix(comparison).str.replace("Lasso CV", "")
-    table = pd.DataFrame({"design": pairs["case"] + penalty, "peer": pairs["method"]})
-    table["sqr, s"], table["peer, s"] = pairs["seconds_ours"].map(rounded), pairs["seconds"].map(rounded)
-    table["ratio"] = pairs["ratio"].map(rounded)
-    for column, name in accuracy.items():
-        table[f"{name}: sqr"], table[f"{name}: peer"] = pairs[f"{column}_ours"].map(rounded), pairs[column].map(rounded)
-    return markdown(table)
-
-
-BLOCKS["default_cv"] = lambda: against_peers("default CV", {"sse": "error"})
-BLOCKS["same_path"] = lambda: against_peers("same Lasso path", {"kkt": "KKT"})
-BLOCKS["same_cv"] = lambda: against_peers("same Lasso CV", {"kkt": "KKT"})
-BLOCKS["exact"] = lambda: against_peers("exact QR-Lasso", {"objective_gap": "above the best objective"})
+    design = pairs["case"] + pairs["comparison"].str.removeprefix("default CV")
+    names = {"seconds_ours": "sqr, s", "seconds": "conquer, s", "ratio": "ratio", "sse_ours": "error: sqr"}
+    return markdown(design.to_frame("design").join(numbers(pairs, names | {"sse": "error: conquer"})))
 
 
 @block
 def large() -> str:
     rows = read("benchmarks", "large")
     table = pd.DataFrame({"design": rows["design"], "n x p": [f"{r.n:,} x {r.p:,}" for r in rows.itertuples()]})
-    names = {"seconds": "sqr, s", "glmnet_seconds": "glmnet, s", "over_glmnet": "sqr over glmnet"}
-    for column, name in (names | {"sse": "error: sqr", "glmnet_sse": "error: glmnet"}).items():
-        table[name] = rows[column].map(rounded)
-    return markdown(table)
+    names = {"seconds": "seconds", "over_glmnet": "over glmnet's", "over_r_glmnet": "over R's glmnet's"}
+    names |= {"two_threads": "gain of two threads", "memory": "memory", "sse": "error", "glmnet_sse": "glmnet's error"}
+    return markdown(table.join(numbers(rows, names)))
+
+
+@block
+def deaf_seconds() -> str:
+    return rounded(read("benchmarks", "large")["deaf_seconds"].max())
+
+
+@block
+def structure() -> str:
+    rows = read("structure").query("metric == 'model_error'").replace({"method": labels("structure")})
+    return markdown(crossed(rows, ["method"], "scenario"))
 
 
 @block
 def accuracy() -> str:
     rows = read("benchmarks", "accuracy")
     names = {"cv": "cross-validated", "calibrated": "cross-validated and calibrated", "plain": '`alpha="auto"`'}
+    names |= {"lasso": 'calibrated, `penalty="l1"`', "elastic": "calibrated, `l1_ratio=[1, 0.5, 0.05]`"}
+    names |= {"elastic_l1": "calibrated, with both"}
     table = headline(rows).replace({"method": names}).round(3)
     return markdown(table.rename(columns={"method": f"loss over the best rival's, {rows['table'].nunique()} tables"}))
 
@@ -277,12 +297,7 @@ def stress() -> str:
 @block
 def early_stop() -> str:
     rows = read("benchmarks", "early_stop")
-    table = rows[["case", "penalty", "seeds", "differs"]].rename(columns={"case": "design", "differs": "other level"})
-    table["error"], table["error, whole grid"] = (
-        rows[f"sse_{kind}"].map("{:.3g}".format) for kind in ("early", "whole")
-    )
-    table["times faster"] = (rows["seconds_whole"] / rows["seconds_early"]).map(rounded)
-    return markdown(table)
+    return f"{rows['differs'].sum()} of {rows['seeds'].sum()} fits"
 
 
 @block

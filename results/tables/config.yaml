@@ -27,7 +27,6 @@ download: null
 figures: {}
 analyses: {}
 timeout: null
-shard: null
 keep_coefficients: true
 noise:
   gaussian: {_target_: scipy.stats.norm, label: Gaussian noise, scale: 1}
