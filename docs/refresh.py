@@ -235,7 +235,9 @@ def conquer_by_penalty() -> str:
 
 @block
 def default_cv() -> str:
-    rows = read("benchmarks", "speed").query("comparison.str.startswith('default') and not case.str.startswith('paper')")
+    rows = read("benchmarks", "speed").query(
+        "comparison.str.startswith('default') and not case.str.startswith('paper')"
+    )
     keys = ["comparison", "case"]
     pairs = rows[rows["method"] != "sqr"].merge(rows[rows["method"] == "sqr"], on=keys, suffixes=("", "_ours"))
     design = pairs["case"] + pairs["comparison"].str.removeprefix("default CV")

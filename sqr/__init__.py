@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._kernels import smoothed_check_loss
     from ._least_squares import PenalizedLeastSquaresCV
     from ._path import QuantilePath, quantile_path
-    from ._plots import plot_cv, plot_path
+    from ._plots import plot_cv, plot_path, plot_quantiles
 
 __all__ = [
     "PenalizedLeastSquaresCV",
@@ -21,6 +21,7 @@ __all__ = [
     "SmoothedQuantileRegressorCV",
     "plot_cv",
     "plot_path",
+    "plot_quantiles",
     "quantile_path",
     "smoothed_check_loss",
 ]
@@ -33,6 +34,7 @@ _HOMES = {
     "SmoothedQuantileRegressorCV": "_estimator_cv",
     "plot_cv": "_plots",
     "plot_path": "_plots",
+    "plot_quantiles": "_plots",
     "quantile_path": "_path",
     "smoothed_check_loss": "_kernels",
 }

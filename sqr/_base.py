@@ -132,6 +132,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         self.kkt_residual_ = self._each([s.convergence.kkt for s in solutions])
         self.n_iter_ = self._each([s.convergence.iterations for s in solutions])
         self._fitted_quantiles = self._quantiles()
+        self._scales = problems[0].design.scales
         self._losses = [problem.loss for problem in problems]
         self._lasso_fits = [(s.coefs[0], float(s.intercepts[0])) for s in solutions]
 

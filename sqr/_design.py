@@ -133,6 +133,12 @@ class Design:
     def is_tall(self) -> bool:
         return self.stored.dense.size >= _MANY_ENTRIES and len(self.rows) >= _ROWS_PER_COLUMN * self.n_columns
 
+    @property
+    def scales(self) -> Floats:
+        """The standard deviations of the user's columns."""
+        per_unit = (self.all_columns.inverse_sd * self.gain)[:-1]
+        return np.divide(1.0, per_unit, out=np.zeros_like(per_unit), where=per_unit > 0)
+
     @cached_property
     def n_free(self) -> int:
         """The coefficients that can be other than zero: the intercept's, and those of columns that vary."""

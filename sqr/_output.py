@@ -1,5 +1,6 @@
 """What both commands need to talk to the user: a refusal, and files that are safe to write and to open."""
 
+import math
 import os
 import re
 import sys
@@ -13,11 +14,32 @@ if TYPE_CHECKING:
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+\.?\d*(e[+-]?\d+)?")
+_LEAST_PLAIN, _MOST_PLAIN = 1e-6, 1e12
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class InputError(ValueError):
     """Bad input. The command line prints the message alone and exits with 2."""
+
+
+class Fixable(InputError):
+    """Bad input that these command-line words would most likely mend."""
+
+    def __init__(self, message: str, *words: str) -> None:
+        super().__init__(message)
+        self.words = words
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * int(count != 1)
+
+
+def in_one_format(rows: Sequence[Sequence[float]]) -> list[list[str]]:
+    """Six significant digits, with an exponent for all or for none."""
+    sizes = [abs(value) for row in rows for value in row if value]
+    if all(_LEAST_PLAIN <= size < _MOST_PLAIN for size in sizes):
+        return [[f"{value:.{max(5 - math.floor(math.log10(abs(value) or 1)), 0)}f}" for value in row] for row in rows]
+    return [[f"{value:.5e}" for value in row] for row in rows]
 
 
 def say(message: str) -> None:

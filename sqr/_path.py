@@ -16,13 +16,17 @@ from ._reweighting import Convergence, Reweighting
 
 @dataclass(frozen=True)
 class QuantilePath:
-    """A row of `coefs`, an intercept and a KKT residual for each of the falling `alphas`."""
+    """A row of `coefs`, an intercept and a KKT residual for each of the falling `alphas`.
+
+    `scales` are the columns' standard deviations: `coefs * scales` are the standardised coefficients.
+    """
 
     alphas: Floats
     coefs: Floats
     intercepts: Floats
     kkt_residuals: Floats
     feature_names: list[str]
+    scales: Floats | None = None
 
 
 def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None, **parameters: Any) -> QuantilePath:
@@ -47,4 +51,6 @@ def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None
             coefs[index], intercepts[index] = design.to_user(run.X, run.fit(alpha)[-1])
             reports.append(run.convergence)
     Convergence.worst(reports).warn(problem.tol, " on the path")
-    return QuantilePath(levels, coefs, intercepts, np.array([r.kkt for r in reports]), column_names(model))
+    return QuantilePath(
+        levels, coefs, intercepts, np.array([r.kkt for r in reports]), column_names(model), design.scales
+    )

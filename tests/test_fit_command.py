@@ -166,7 +166,7 @@ def test_a_model_of_format_1_predicts_and_names_what_is_wrong(sqr):
     ]:
         Path("new.csv").write_text(text)
         assert words in sqr("predict", path, "new.csv").err
-    for old, new, words in [('"version": 1', '"version": 2', "newer"), ("3.0", "NaN", "damaged"), ("}", "", "damaged")]:
+    for old, new, words in [('"version": 1', '"version": 3', "newer"), ("3.0", "NaN", "damaged"), ("}", "", "damaged")]:
         Path("spoilt.json").write_text(path.read_text().replace(old, new))
         done = sqr("predict spoilt.json new.csv")
         assert done.status == 2

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from sqr._files import ReadOptions, read_columns, read_table
-from sqr._files.table import refuse_totals
+from sqr._files.strays import refuse_totals
 from sqr._output import InputError
 
 CLEAN = "größe,site,y\n1234.5,a,1\n-0.25,b,2\n7,a,3\n8.125,b,4\n"
@@ -148,7 +148,8 @@ def test_ones_own_word_for_missing(columns):
         (CLEAN.encode().replace(b"7", b"7\xff"), "line 4 has a byte"),
         (CLEAN.replace("7", "7\x001"), "in row 4 of column 'größe'"),
         (b"PK\x03\x04 broken", "not a readable"),
-        (b"\x1f\x8b\x08\x00\x00\x00" + bytes(range(200)), "not a text table"),
+        (b"\x1f\x8b\x08\x00\x00\x00" + bytes(range(200)), "cannot be unpacked"),
+        (bytes(range(200)), "not a text table"),
         (None, "No such file"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,17 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sqr
 
-from .._output import InputError, aligned, csv_text, figure_bytes, make_folder, one_line, say, write_atomically
+from .._output import (
+    InputError,
+    aligned,
+    counted,
+    csv_text,
+    in_one_format,
+    make_folder,
+    one_line,
+    say,
+    write_atomically,
+)
 from .._parameters import as_list, check_parameters
 from .predictors import Training, training_data
 from .progress import compile_notice, step
@@ -110,16 +120,17 @@ def _calibration(model: Any, data: Training) -> str:
 def _text(fitted: _Fitted, data: Training) -> str:
     model, selected = fitted.model, np.flatnonzero(fitted.model.coef_)
     terms = [("intercept", model.intercept_), *((data.terms[j].name, model.coef_[j]) for j in selected)]
-    rows = [["term", "coefficient"], *([name, f"{value:.6g}"] for name, value in terms)]
+    header, numbers = ["term", "coefficient"], [[value] for _, value in terms]
     if fitted.intervals is not None:
-        numbers = fitted.intervals[["estimate", "std_error", "lower", "upper"]].to_numpy()
-        extra = [["refit", "std. error", "lower 95%", "upper 95%"], *([f"{v:.4g}" for v in row] for row in numbers)]
-        rows = [row + more for row, more in zip(rows, extra, strict=True)]
+        header += ["refit", "std. error", "lower 95%", "upper 95%"]
+        numbers = np.hstack([numbers, fitted.intervals[["estimate", "std_error", "lower", "upper"]]]).tolist()
+    rows = [header, *([name, *cells] for (name, _), cells in zip(terms, in_one_format(numbers), strict=True))]
+    [[loss, null_loss]] = in_one_format([[fitted.loss, fitted.null_loss]])
     return "\n".join(
         [
-            f"Quantile {model.quantile:g}: {len(selected)} of {len(data.terms)} columns selected, "
+            f"Quantile {model.quantile:g}: {len(selected)} of {counted(len(data.terms), 'column')} selected, "
             f"at alpha = {model.alpha_:.4g}" + (f" and l1 ratio = {model.l1_ratio_:g}" if model.l1_ratio != 1 else ""),
-            f"Cross-validated check loss: {fitted.loss:.4g}; with only an intercept: {fitted.null_loss:.4g}",
+            f"Cross-validated check loss: {loss}; with only an intercept: {null_loss}",
             _calibration(model, data),
             *(f"  {line}" for line in aligned(rows)),
         ]
@@ -145,32 +156,15 @@ def _saved(arguments: Namespace, data: Training, fits: list[_Fitted]) -> SavedMo
     }
     quantiles, intercepts = [model.quantile for model in models], [model.intercept_ for model in models]
     terms = [data.terms[j] for j in used]
-    return SavedModel(data.target, quantiles, intercepts, terms, coefs[used].tolist(), data.levels, data.label, fitting)
+    names = {term.column for term in terms}
 
+    def of_used(by_column: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in by_column.items() if name in names}
 
-def _plots(arguments: Namespace, data: Training, fits: list[_Fitted]) -> dict[str, bytes]:
-    from matplotlib.figure import Figure
-
-    figures = {name: Figure((6.5, 3.6 * len(fits)), layout="constrained") for name in ("cv", "path")}
-    for row, model in enumerate((fitted.model for fitted in fits), 1):
-        parameters = _parameters(arguments, data, model.quantile) | {
-            "scale": model.scale_,
-            "bandwidth": model.bandwidth_,
-            "l1_ratio": model.l1_ratio_,
-        }
-        levels = model.alphas_
-        if len(levels) == 1:  # a level was given: show how the path gets there
-            top = sqr.quantile_path(data.X, data.y, alphas=1, sample_weight=data.weights, **parameters).alphas[0]
-            levels = np.geomspace(max(top, levels[0]), levels[0] or top / 100, 30)
-        path = sqr.quantile_path(data.X, data.y, alphas=levels, sample_weight=data.weights, **parameters)
-        names = [
-            term.name if len(term.name) <= 30 else term.name[:29] + "\N{HORIZONTAL ELLIPSIS}" for term in data.terms
-        ]
-        ax = sqr.plot_path(replace(path, feature_names=names), figures["path"].add_subplot(len(fits), 1, row))
-        ax.set_title(f"quantile {model.quantile:g}")
-        ax.axvline(model.alpha_, color="black", linewidth=0.8)
-        sqr.plot_cv(model, figures["cv"].add_subplot(len(fits), 1, row))
-    return {f"{name}.{kind}": figure_bytes(figure, kind) for name, figure in figures.items() for kind in ("png", "pdf")}
+    known = (of_used(data.numbers), of_used(data.fillings), of_used(data.dropped_levels), data.reading)
+    return SavedModel(
+        data.target, quantiles, intercepts, terms, coefs[used].tolist(), data.levels, data.label, fitting, *known
+    )
 
 
 def _write(arguments: Namespace, data: Training, fits: list[_Fitted]) -> None:
@@ -186,11 +180,13 @@ def _write(arguments: Namespace, data: Training, fits: list[_Fitted]) -> None:
     if intervals := [fitted.intervals for fitted in fits if fitted.intervals is not None]:
         files["intervals.csv"] = csv_text(pd.concat(intervals))
     with step("Drawing the plots"):
-        files |= _plots(arguments, data, fits)
+        from .drawing import plots
+
+        files |= plots(data, [fitted.model for fitted in fits], pd.concat(intervals) if intervals else None)
     for name, content in files.items():
         write_atomically(arguments.out / name, content)
-    if not intervals:  # they would be another model's
-        (arguments.out / "intervals.csv").unlink(missing_ok=True)
+    for name in {"intervals.csv", "quantiles.png", "quantiles.pdf"} - files.keys():  # they would be another model's
+        (arguments.out / name).unlink(missing_ok=True)
     say(f"Wrote {', '.join(files)} to {arguments.out}")
 
 
@@ -201,9 +197,13 @@ def fit(arguments: Namespace) -> int:
     if arguments.out:
         make_folder(arguments.out)
     print(
-        "\n".join(map(one_line, [f"{data.target}: {len(data.y)} rows, {len(data.terms)} predictors.", *data.notes])),
+        "\n".join(
+            map(one_line, [f"{data.target}: {len(data.y)} rows, {counted(len(data.terms), 'predictor')}.", *data.notes])
+        ),
         flush=True,
     )
+    for warning in data.warnings:
+        say(one_line(f"Warning: {warning}"))
     with compile_notice(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         try:

@@ -1,6 +1,7 @@
 """The commands and their options. Nothing slow is imported here."""
 
 import argparse
+import re
 import textwrap
 from pathlib import Path
 from typing import Any, NoReturn
@@ -75,17 +76,45 @@ def _megabytes(text: str) -> float:
     return float(text)
 
 
+def _rows(text: str) -> list[range]:
+    ends = [re.fullmatch(r"([1-9][0-9]*)(?:-([1-9][0-9]*))?", part) for part in text.split(",")]
+    ranges = [range(int(end[1]), int(end[2] or end[1]) + 1) for end in ends if end]
+    if len(ranges) < len(ends) or not all(ranges):
+        raise argparse.ArgumentTypeError("it must be a row's number, from 1, or a range such as 200-230")
+    return ranges
+
+
+def _row(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError("it must be a row's number, or 0 for no header")
+    return int(text)
+
+
 def _add_reading_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", help="CSV, TSV or .xlsx; - is standard input")
+    command.add_argument("file", help="text (also compressed), .xlsx, .dta, .rda, .rds or Parquet; - is standard input")
     add = command.add_argument_group("reading the file (needed only when a message asks)").add_argument
     add("--transpose", action="store_true", help="the file has a row for each variable, named in its first column")
-    add("--sheet", metavar="NAME")
+    add("--sheet", metavar="NAME", help="of a workbook; or the data frame of an .rda file")
     add("--encoding", metavar="NAME")
     add("--sep", type=_separator, metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
-    add("--header-row", type=int, metavar="N", help="the row of the names, from 1")
-    add("--na", action="append", default=[], metavar="WORD", help="one more way to write a missing value")
-    add("--max-mb", type=_megabytes, metavar="MB", help="refuse a larger file (default: 2000)")
+    add("--header-row", type=_row, metavar="N", help="the row of the names, from 1; 0 numbers the columns instead")
+    add("--skip-rows", type=_rows, nargs="+", action="extend", default=[], metavar="N", help="such as 2 200-230")
+    add(
+        "--na",
+        type=str.strip,
+        action="append",
+        default=[],
+        metavar="WORD",
+        help="one more way to write a missing value",
+    )
+    add(
+        "--max-mb",
+        type=_megabytes,
+        default=2000,
+        metavar="MB",
+        help="refuse a file that unpacks to more (default: 2000)",
+    )
 
 
 def _add_model_commands(commands: Any) -> None:
@@ -116,7 +145,14 @@ def _add_model_commands(commands: Any) -> None:
     fit.add_argument("--keep", **several, metavar="COLUMN", help="leave these unpenalised")
     fit.add_argument("--drop", **several, metavar="COLUMN", help="leave these out")
     fit.add_argument("--categorical", **several, metavar="COLUMN", help="make indicators of these, whatever they hold")
+    fit.add_argument(
+        "--where", action="append", default=[], metavar="COLUMN=TEXT", help="fit only the rows with this text"
+    )
     fit.add_argument("--drop-missing", action="store_true", help="leave out rows with missing values")
+    fit.add_argument(
+        "--fill-missing", action="store_true", help="fill them with the median, or a category of their own"
+    )
+    fit.add_argument("--na-category", action="store_true", help="in every text column, NA is a category")
     fit.add_argument("--intervals", action="store_true", help="95%% bootstrap intervals, taking the selection as given")
     fit.add_argument("--seed", type=int, default=0, help="of the folds and the bootstrap (default: 0)")
     fit.add_argument("--out", type=Path, metavar="DIR", help="write coefficients.csv, model.json and plots here")
@@ -134,6 +170,7 @@ def _add_model_commands(commands: Any) -> None:
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
+    argv = ["--na= --" if word == "--na=--" else word for word in argv]  # argparse would swallow a bare --
     early = _Parser(prog="sqr run", add_help=False)
     early.add_argument("--config-dir", type=Path)
     parser = _Parser(prog="sqr", description="Sparse smoothed quantile regression, and simulation studies of it.")
@@ -142,6 +179,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     _add_study_commands(commands, early.parse_known_args(argv)[0].config_dir)
     _add_model_commands(commands)
     arguments, rest = parser.parse_known_args(argv)
+    arguments.argv = argv
     if "overrides" in arguments:  # they may stand on both sides of an option
         arguments.overrides += [word for word in rest if not word.startswith("-")]
         rest = [word for word in rest if word.startswith("-")]

@@ -2,15 +2,17 @@
 
 import dataclasses
 from argparse import Namespace
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._files import Column, ReadOptions, Table, read_columns, read_table
-from .._files.table import closest, refuse_totals
-from .._output import InputError
+from .._files import Column, NumberFormat, ReadOptions, Source, Table, parse_table, read_columns, strays
+from .._files.words import closest, tidy
+from .._output import Fixable, InputError, counted
+from .advice import read_with_advice
+from .categories import levels_of
+from .missing import LEAST_ROWS, MISSING_LEVEL, filled, filling, rows_to_drop
 
 _LEFT_OUT = {"identifier": "text that identifies rows, so a label", "date": "dates", "empty": "no values"}
 
@@ -33,6 +35,17 @@ class Term:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What prediction should know of how the training file was read."""
+
+    na: tuple[str, ...] = ()
+    sheet: str | None = None
+    has_header: bool = True
+    transpose: bool = False
+    annotations: tuple[str, ...] = ()  # columns left out of a transposed file
+
+
+@dataclass(frozen=True)
 class Training:
     X: Any
     y: Any
@@ -43,85 +56,130 @@ class Training:
     levels: dict[str, list[str]]  # the first of each is the baseline
     label: str | None
     notes: list[str]
+    warnings: list[str]
+    numbers: dict[str, NumberFormat]
+    fillings: dict[str, float | str]
+    dropped_levels: dict[str, list[str]]
+    reading: Reading
 
 
-def open_table(arguments: Namespace) -> Table:
-    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(ReadOptions)}
-    return read_table(
-        arguments.file, ReadOptions(**{name: value for name, value in given.items() if value is not None})
-    )
+def read_options(arguments: Namespace) -> ReadOptions:
+    given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(ReadOptions)}
+    given |= {"na": tuple(arguments.na), "skip_rows": tuple(rows for word in arguments.skip_rows for rows in word)}
+    return ReadOptions(**{name: value for name, value in given.items() if value is not None})
 
 
-def incomplete_rows(table: Table, columns: list[Column], allowed: bool, fix: str) -> Any:
-    gaps = [column for column in columns if column.missing.any()]
-    rows = np.zeros(len(table.numbers), bool)
-    for column in gaps:
-        rows |= column.missing
-    if gaps and not allowed:
-        counts = ", ".join(f"{column.name}: {column.missing.sum()}" for column in gaps[:20])
-        counts += f" and {len(gaps) - 20} more columns" if len(gaps) > 20 else ""
-        raise InputError(f"{table.source} has missing values ({counts}), first in {table.place(rows.argmax())}. {fix}")
-    return rows
-
-
-def _named(table: Table, words: list[str], option: str) -> set[str]:
+def _split(table: Table, words: list[str]) -> list[str]:
     """A word is a column's name, or else several with commas between."""
-    names = [name for word in words for name in ([word] if closest(word, table.position) else word.split(","))]
-    return {table.find(name, option) for name in names}
+    return [name for word in words for name in ([word] if closest(word, table.position) else word.split(","))]
 
 
-def _levels(column: Column, notes: list[str]) -> list[str]:
-    counts = Counter(column.values)
-    baseline = min(counts, key=lambda level: (-counts[level], level))
-    notes.append(f"{column.name}: text, made into {len(counts) - 1} indicator(s); the baseline is '{baseline}'.")
-    for spellings in ([level for level in counts if level.casefold() == twice] for twice in _repeated(counts)):
-        notes.append(f"{column.name}: {' and '.join(map(repr, spellings))} differ only in case, and are kept apart.")
-    return [baseline, *sorted(counts.keys() - {baseline})]
-
-
-def _repeated(levels: Any) -> list[str]:
-    return [level for level, count in Counter(map(str.casefold, levels)).items() if count > 1]
-
-
-def training_data(arguments: Namespace) -> Training:
-    table = open_table(arguments)
-    refuse_totals(table)
-    roles = {
-        "--target": {target := table.find(arguments.target, "--target")},
-        "--weights": {table.find(arguments.weights, "--weights")} if arguments.weights else set(),
-        "--drop": _named(table, arguments.drop, "--drop"),
-        "--keep": _named(table, arguments.keep, "--keep"),
-        "--categorical": _named(table, arguments.categorical, "--categorical"),
+def _roles(arguments: Namespace, table: Table, dropped: list[str]) -> dict[str, set[str]]:
+    given = {
+        "--target": [arguments.target],
+        "--weights": [arguments.weights] if arguments.weights else [],
+        "--drop": dropped,
+        "--keep": _split(table, arguments.keep),
+        "--categorical": _split(table, arguments.categorical),
     }
+    roles = {option: {table.find(name, option) for name in names} for option, names in given.items()}
+    roles["--drop"] |= {name for name, (in_file, _) in table.misnamed.items() if in_file in roles["--drop"]}
     for first, option in enumerate(list(roles)[:3], 1):
         for other in list(roles)[first:]:
             if both := roles[option] & roles[other]:
                 raise InputError(f"Column '{min(both)}' is given to both {option} and {other}; choose one.")
-    special, notes = roles["--target"] | roles["--weights"], table.notes
-    columns = read_columns(table, [n for n in table.names if n not in roles["--drop"]], special, roles["--categorical"])
-    for column in columns:
-        if column.kind in _LEFT_OUT:
-            if column.name in roles["--keep"]:
-                raise InputError(
-                    f"Column '{column.name}' holds {_LEFT_OUT[column.kind]}; to --keep it, add --categorical."
-                )
-            notes.append(f"{column.name}: {_LEFT_OUT[column.kind]}; not a predictor.")
-    label = next((column.name for column in columns if column.kind == "identifier"), None)
-    columns = [column for column in columns if column.kind not in _LEFT_OUT]
+    return roles
 
-    dropped = incomplete_rows(table, columns, arguments.drop_missing, "Fill them in, or give --drop-missing or --drop.")
-    if dropped.any():
-        notes.append(f"Dropped {dropped.sum()} of {len(dropped)} rows, for missing values.")
-        columns = [dataclasses.replace(column, values=column.values[~dropped]) for column in columns]
-    by_name = {column.name: column for column in columns}
-    weights = next((by_name[name].values for name in roles["--weights"]), None)
+
+def _select_rows(table: Table, conditions: list[str]) -> None:
+    for condition in conditions:
+        name, sign, text = condition.partition("=")
+        if not sign:
+            raise InputError(f"--where {condition} is not valid: write it as COLUMN=TEXT.")
+        cells = table.cells[table.position[table.find(name, "--where")]].tolist()
+        table.keep(np.array([tidy(cell) == tidy(text) for cell in cells]), f"--where {condition}")
+        table.notes.append(f"--where {condition} keeps {len(table.numbers)} of {len(cells)} rows.")
+
+
+def _columns(arguments: Namespace, table: Table) -> tuple[list[Column], dict[str, set[str]], list[str]]:
+    """Those that are not dropped; their roles; and the columns of a transposed file that were left out."""
+    dropped = _split(table, arguments.drop)
+    left_out = table.leave_out(name for name in dropped if not closest(name, table.position))
+    roles = _roles(arguments, table, [name for name in dropped if not closest(name, left_out)])
+    if found := strays.annotations(table):
+        raise Fixable(
+            f"{table.source}: column '{found[0]}' holds text, not a sample's numbers; --drop it.", "--drop", *found
+        )
+    _select_rows(table, arguments.where)
+    strays.refuse_totals(table)
+    names = [name for name in table.names if name not in roles["--drop"]]
+    columns = read_columns(table, names, roles["--target"] | roles["--weights"], roles["--categorical"])
+    strays.check_dates(table, columns)
+    target = next(column for column in columns if column.name in roles["--target"])
+    if series := strays.stacked_series(target, columns):
+        problem = f"'{target.name}' seems to hold series in different units, told apart by '{series.name}'."
+        problem += " No one fit suits them all, and the solver may not converge: fit one at a time, with --where."
+        if "is_advising" in arguments:
+            raise Fixable(
+                problem, "--where", f"{series.name}={series.values[(~target.missing & ~series.missing).argmax()]}"
+            )
+        table.warnings.append(problem)
+    table.warnings += strays.doubts(table, columns)
+    table.warnings += [f"--na {word} matches nothing." for word in table.options.na if word not in table.matched_na]
+    for column in (column for column in columns if column.kind in _LEFT_OUT):
+        if column.name in roles["--keep"]:
+            raise InputError(f"Column '{column.name}' holds {_LEFT_OUT[column.kind]}; to --keep it, add --categorical.")
+        table.notes.append(f"{column.name}: {_LEFT_OUT[column.kind]}; not a predictor.")
+    return columns, roles, left_out
+
+
+def _fill(table: Table, columns: list[Column]) -> tuple[list[Column], dict[str, float | str]]:
+    """Also returns what prediction fills in: for every column of numbers, and of categories where it was needed."""
+    fillings = {c.name: filling(c) for c in columns if c.kind == "number" or c.missing.any()}
+    if gaps := [column for column in columns if column.missing.any()]:
+        count = counted(sum(int(column.missing.sum()) for column in gaps), "missing value")
+        table.notes.append(
+            f"Filled {count} in {counted(len(gaps), 'column')}: numbers with the median, text with '{MISSING_LEVEL}'."
+        )
+    return [filled(c, fillings[c.name]) if c.missing.any() else c for c in columns], fillings
+
+
+def _matrix(table: Table, terms: list[Term], by_name: dict[str, Column], n: int) -> Any:
+    if len(terms) * n > table.options.max_mb * 1e6:
+        raise InputError(
+            "The indicators would make more cells than --max-mb allows; raise it, or --drop a text column."
+        )
+    X = np.empty((n, len(terms)), order="F")
+    for j, term in enumerate(terms):
+        X[:, j] = term.values(by_name[term.column])
+    return X
+
+
+def _training(arguments: Namespace, source: Source) -> Training:
+    table = parse_table(source, read_options(arguments))
+    whole, roles, left_out = _columns(arguments, table)
+    (target,), special = roles["--target"], roles["--target"] | roles["--weights"]
+    label = next((column.name for column in whole if column.kind == "identifier"), None)
+    columns = whole = [column for column in whole if column.kind not in _LEFT_OUT]
+
+    kept, fillings = ~rows_to_drop(arguments, table, columns, special), dict[str, float | str]()
+    if not kept.all():
+        columns = [dataclasses.replace(c, values=c.values[kept], missing=c.missing[kept]) for c in columns]
+    weights = next((column.values for column in columns if column.name in roles["--weights"]), None)
     if weights is not None and weights.min(initial=0) < 0:
-        place = table.place(np.flatnonzero(~dropped)[weights.argmin()])
+        place = table.place(np.flatnonzero(kept)[weights.argmin()])
         raise InputError(f"{table.source}: the weight in {place} is negative; weights must be 0 or more.")
-    if (n := int((~dropped).sum() if weights is None else np.count_nonzero(weights))) < 5:
-        raise InputError(f"{table.source} has {n} usable rows; cross-validation needs at least 5.")
+    if (n := int(kept.sum() if weights is None else np.count_nonzero(weights))) < LEAST_ROWS:
+        raise InputError(
+            f"{table.source} has {counted(n, 'usable row')}; cross-validation needs at least {LEAST_ROWS}."
+        )
+    if arguments.fill_missing:
+        table.notes += [
+            f"{c.name}: no values in the rows that are kept; not a predictor." for c in columns if c.missing.all()
+        ]
+        columns, fillings = _fill(table, [column for column in columns if not column.missing.all()])
 
-    levels = {column.name: _levels(column, notes) for column in columns if column.kind == "category"}
+    levels = {column.name: levels_of(column, table) for column in columns if column.kind == "category"}
     terms = [
         Term(column.name, level)
         for column in columns
@@ -130,12 +188,29 @@ def training_data(arguments: Namespace) -> Training:
     ]
     if not terms:
         raise InputError(f"{table.source} has no column to predict '{target}' from.")
-    if len(terms) * n > table.options.max_mb * 1e6:
-        raise InputError(
-            "The indicators would make more cells than --max-mb allows; raise it, or --drop a text column."
-        )
-    X = np.empty((int((~dropped).sum()), len(terms)), order="F")
-    for j, term in enumerate(terms):
-        X[:, j] = term.values(by_name[term.column])
-    unpenalised = [term.column in roles["--keep"] for term in terms]
-    return Training(X, by_name[target].values, weights, target, terms, unpenalised, levels, label, notes)
+    by_name = {column.name: column for column in columns}
+    unused = {c.name: sorted(set(c.values[~c.missing]) - set(levels[c.name])) for c in whole if c.name in levels}
+    return Training(
+        X=_matrix(table, terms, by_name, int(kept.sum())),
+        y=by_name[target].values,
+        weights=weights,
+        target=target,
+        terms=terms,
+        unpenalised=[term.column in roles["--keep"] for term in terms],
+        levels=levels,
+        label=label,
+        notes=table.notes,
+        warnings=table.warnings,
+        numbers={
+            c.name: dataclasses.replace(c.format, low=c.values.min(), high=c.values.max()) for c in columns if c.format
+        },
+        fillings=fillings,
+        dropped_levels={name: seen for name, seen in unused.items() if seen},
+        reading=Reading(
+            table.options.na, table.options.sheet, table.options.header_row != 0, arguments.transpose, tuple(left_out)
+        ),
+    )
+
+
+def training_data(arguments: Namespace) -> Training:
+    return read_with_advice(arguments, _training)

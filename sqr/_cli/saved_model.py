@@ -2,16 +2,17 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._files import NumberFormat
 from .._output import InputError
-from .predictors import Term
+from .predictors import Reading, Term
 
 _KIND = "sqr-model"
-_FORMAT = 1
+_FORMAT = 2  # format 1 has none of the fields after `fitting`
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class SavedModel:
     levels: dict[str, list[str]]  # every category seen in fitting
     label: str | None  # a column of identifiers, copied to the predictions
     fitting: dict[str, Any]  # for the reader; prediction does not use it
+    numbers: dict[str, NumberFormat] = field(default_factory=dict)  # of the columns that it uses
+    fillings: dict[str, float | str] = field(default_factory=dict)  # what stands for a missing value
+    dropped_levels: dict[str, list[str]] = field(default_factory=dict)  # seen only in rows that were left out
+    reading: Reading = field(default_factory=Reading)
 
     def to_json(self) -> str:
         header = {"format": _KIND, "version": _FORMAT, "written_by": f"sqr {__version__}"}
@@ -34,6 +39,32 @@ def _finite(values: Any, count: int) -> list[float]:
     if len(values) != count or not all(map(math.isfinite, values)):
         raise ValueError("not one finite number for each quantile")
     return [float(value) for value in values]
+
+
+def _since_format_2(saved: Any, levels: dict[str, list[str]]) -> tuple[Any, ...]:
+    numbers = {
+        name: NumberFormat(
+            {".": ".", ",": ",", None: None}[own["decimal"]],
+            bool(own["is_percent"]),
+            *_finite([own["low"], own["high"]], 2),
+        )
+        for name, own in saved["numbers"].items()
+    }
+    fillings = {
+        name: levels[name][levels[name].index(value)] if name in levels else _finite([value], 1)[0]
+        for name, value in saved["fillings"].items()
+    }
+    dropped = {name: list(map(str, seen)) for name, seen in saved["dropped_levels"].items()}
+    own = saved["reading"]
+    words, annotations = (tuple(map(str, own[key])) for key in ("na", "annotations"))
+    return (
+        numbers,
+        fillings,
+        dropped,
+        Reading(
+            words, own["sheet"] and str(own["sheet"]), bool(own["has_header"]), bool(own["transpose"]), annotations
+        ),
+    )
 
 
 def load_model(path: Path) -> SavedModel:
@@ -61,6 +92,7 @@ def load_model(path: Path) -> SavedModel:
             levels,
             saved["label"] and str(saved["label"]),
             saved["fitting"],
+            *(_since_format_2(saved, levels) if saved["version"] >= 2 else ()),
         )
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -5,11 +5,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._output import InputError
-from .columns import Column, read_columns
+from .columns import Column, NumberFormat, read_columns
 from .options import ReadOptions
-from .table import Table, read_table
+from .source import Source, read_source
+from .table import Table, parse_table, read_table
 
-__all__ = ["Column", "ReadOptions", "Table", "read_columns", "read_frame", "read_matrix", "read_table"]
+__all__ = [
+    "Column",
+    "NumberFormat",
+    "ReadOptions",
+    "Source",
+    "Table",
+    "parse_table",
+    "read_source",
+    "read_columns",
+    "read_frame",
+    "read_matrix",
+    "read_table",
+]
 
 
 def read_matrix(path: str) -> NDArray[np.float64]:

@@ -13,3 +13,6 @@ class ReadOptions:
     transpose: bool = False
     na: tuple[str, ...] = ()
     max_mb: float = 2000
+    skip_rows: tuple[range, ...] = ()
+    na_category: bool = False
+    usual_sheet: str | None = None  # read if there are several, and none is asked for

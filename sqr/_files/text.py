@@ -1,6 +1,5 @@
 """Rows of text from a delimited file, in any encoding."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -8,55 +7,16 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-import charset_normalizer
-
 from .._output import InputError
+from .encoding import detect_encoding
+from .numbers import is_number
 from .options import ReadOptions
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number in the file, from 1
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_GEO_TABLE = re.compile(r'"?!\w+_table_(begin|end)\b')
+_QUOTED_OR_TAB = re.compile(r'("[^"]*")|\t')
 _SEPARATORS = "\t;|,"  # the comma last, since it may be a decimal mark
 _SAMPLE_ROWS = 100
-
-
-def _decodes(raw: bytes, encoding: str) -> bool:
-    try:
-        return raw.isascii() or bool(raw.decode(encoding))
-    except UnicodeDecodeError:
-        return False
-
-
-def _encoding(raw: bytes, notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:4000:2].count(0), raw[1:4000:2].count(0)
-    if max(even, odd) > len(raw[:4000]) / 4 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if len(re.findall(rb"[\x00-\x08]", raw[:4000])) > 2:
-        raise InputError("it is not a text table or an .xlsx workbook. Unpack it, or save it as CSV.")
-    if _decodes(raw, "utf-8"):
-        return "utf-8"
-    text = raw.decode("utf-8", "replace")
-    if text.count("\ufffd") <= len(re.findall("[^\x00-\x7f\ufffd]", text)):
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(f"line {line} has a byte that is not UTF-8, though the rest is. Mend it, or give --encoding.")
-    # Western text has its accents one or two at a time, and is too short a sample for a detector to tell.
-    encoding = "cp1252"
-    if re.search(rb"[\x80-\xff]{3}", raw) or not _decodes(raw, encoding):
-        words = itertools.islice(re.finditer(rb"[A-Za-z ]{0,30}(?:[\x80-\xff][@-~ ]{0,30})+", raw), 2000)
-        guess = charset_normalizer.from_bytes(b" ".join(word[0] for word in words)).best()
-        if guess is None:
-            raise InputError("it is not UTF-8, and its encoding cannot be told. Name it, as in --encoding cp1250.")
-        encoding = guess.encoding
-    notes.append(f"The file is not UTF-8; it was read as {encoding}. If names look wrong, give --encoding.")
-    return encoding
 
 
 def _lines(raw: bytes, encoding: str) -> Iterator[str]:
@@ -64,10 +24,37 @@ def _lines(raw: bytes, encoding: str) -> Iterator[str]:
         yield line.lstrip("\ufeff").rstrip("\x1a\x00").replace("\x00", "\ufffd")  # keeps damage visible
 
 
+def _without_comments(lines: Iterator[str], is_geo: bool, header_row: int | None) -> Iterator[str]:
+    """Comments become empty lines, which keeps the others' numbers. The last one above the data may be the header."""
+    if is_geo:
+        is_inside = False
+        for line in lines:
+            mark = _GEO_TABLE.match(line)
+            yield line if is_inside and not mark else "\n"
+            if mark and not (is_inside := mark[1] == "begin"):
+                return
+        return
+    held = next(lines, "")
+    for number, line in enumerate(lines, 1):
+        is_comment = held.startswith(("#", "!")) and line.startswith(("#", "!")) and not re.match(r"#\w*\d", line)
+        yield "\n" if is_comment and number != header_row else held
+        held = line
+        if not is_comment:
+            break
+    yield held
+    yield from lines
+
+
 def _split(lines: Iterator[str], separator: str, strict: bool) -> Iterator[list[str]]:
     if separator == " ":
-        lines = (line.strip() + "\n" for line in lines)
+        lines = (_QUOTED_OR_TAB.sub(lambda match: match[1] or " ", line).strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _has_spaced_numbers(line: str) -> bool:
+    """Is there a cell between tabs that is several numbers?"""
+    cells = (cell for cell in line.split("\t")[:50] if not is_number(cell) and not cell.startswith('"'))
+    return any(sum(map(is_number, cell.split())) > 1 for cell in cells)
 
 
 def _separator(sample: list[str]) -> str:
@@ -87,6 +74,12 @@ def _separator(sample: list[str]) -> str:
 
     filled = sum(bool(line.strip()) for line in sample)
     best = max(_SEPARATORS, key=regular_lines)
+    if (
+        best == "\t"
+        and regular_lines(" ") >= regular_lines(best)
+        and sum(map(_has_spaced_numbers, sample)) > filled / 2
+    ):
+        return " "
     if regular_lines(best) > filled / 2 or regular_lines(" ") <= max(filled / 2, regular_lines(best)):
         return best if regular_lines(best) else ","
     return " "
@@ -94,11 +87,16 @@ def _separator(sample: list[str]) -> str:
 
 def text_rows(raw: bytes, options: ReadOptions, notes: list[str]) -> tuple[Rows, str]:
     """The rows, and their separator."""
-    encoding = options.encoding or _encoding(raw, notes)
+    encoding = options.encoding or detect_encoding(raw, notes)
+    is_geo = raw.lstrip(b'\xef\xbb\xbf"')[:1] in (b"^", b"!", b"#") and b"_table_begin" in raw
+
+    def lines() -> Iterator[str]:
+        return _without_comments(_lines(raw, encoding), is_geo, options.header_row)
+
     try:
         if not raw.isascii() or options.encoding:
             raw.decode(encoding)
-        sample = list(itertools.islice(_lines(raw, encoding), _SAMPLE_ROWS))
+        sample = list(itertools.islice(filter(str.strip, lines()), _SAMPLE_ROWS))
     except LookupError:
         raise InputError(f"--encoding {encoding} is unknown; examples are utf-8, cp1252 and cp1251.") from None
     except UnicodeError:
@@ -108,7 +106,7 @@ def text_rows(raw: bytes, options: ReadOptions, notes: list[str]) -> tuple[Rows,
     def rows() -> Rows:
         number = 0
         try:
-            for number, row in enumerate(_split(_lines(raw, encoding), separator, True), 1):
+            for number, row in enumerate(_split(lines(), separator, True), 1):
                 yield number, row
         except csv.Error as error:
             raise InputError(f"row {number + 1} has a quotation mark out of place ({error}); mend it.") from None
