@@ -97,7 +97,7 @@ def test_an_aggregate_under_any_name_is_pointed_out(frame):
     assert "row 42 ('Everywhere') looks like an aggregate" in training().warnings[0]
 
 
-@pytest.mark.parametrize("row", ["Transform:,5,5,2", "unit,kg,cm,ms"])
+@pytest.mark.parametrize("row", ["Transform:,5,5,2", "unit,-,cm,ms"])
 @pytest.mark.parametrize("frequency", ["D", "Q"])
 def test_a_row_of_codes_or_units_under_the_header(frame, row, frequency):
     dated = frame.assign(id=pd.period_range("2001", periods=40, freq=frequency))

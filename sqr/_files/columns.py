@@ -118,6 +118,12 @@ def _decimal_mark(
     )
 
 
+def _has_words(table: Table, strays: dict[str, Any], rows: Any) -> bool:
+    """A row that has only marks for its numbers is an observation with missing values."""
+    cells = (table.cells[table.position[name], row] for name, stray in strays.items() for row in rows[stray[rows]])
+    return not all(map(PLACEHOLDER.fullmatch, cells))
+
+
 def _refusal(table: Table, strays: dict[str, Any], n_numeric: int, required: Collection[str]) -> InputError:
     """For cells that are no numbers, in columns that are. The fix covers all such columns, if one option can."""
     name, stray = next(iter(strays.items()))
@@ -130,14 +136,14 @@ def _refusal(table: Table, strays: dict[str, Any], n_numeric: int, required: Col
     marks = [word for word in words if PLACEHOLDER.fullmatch(word)]
     fixes = "Correct it, or mark it as missing with --na"
     fixes += "." if name in required else "; or give the column to --categorical or --drop."
-    if marks:
-        options = [part for word in marks for part in ([f"--na={word}"] if word.startswith("-") else ["--na", word])]
-        return Fixable(f"{table.source}: {problem} {fixes}", *options)
     # A row of units has words in most columns of numbers, and a footnote has nothing else.
     in_each_row, lone = np.sum(list(strays.values()), axis=0), (table.cells[:50] != "").sum(axis=0) == 1
     rows = np.flatnonzero((in_each_row > max(n_numeric / 2, 1)) | ((in_each_row > 0) & lone & (len(table.names) > 2)))
-    if at in rows and len(rows) < len(stray) / 2:
+    if at in rows and len(rows) < len(stray) / 2 and _has_words(table, strays, rows):
         return table.skipping(problem, rows)
+    if marks:
+        options = [part for word in marks for part in ([f"--na={word}"] if word.startswith("-") else ["--na", word])]
+        return Fixable(f"{table.source}: {problem} {fixes}", *options)
     return InputError(f"{table.source}: {problem} {fixes}")
 
 
