@@ -66,6 +66,7 @@ def _growth(folder: Path) -> Rows:
         "columns": [(500, 400), (500, 4000), (500, 40_000)],
     }
     for what, sizes in ladders.items():
+        _fit(folder, *sizes[-1])  # large data have solvers of their own, whose compiling is not timed
         fits = [_fit(folder, *size) for size in sizes]
         for size, (before, _), (after, _) in zip(sizes, fits, fits[1:], strict=False):
             yield f"default CV, 10x the {what} of {size}", after / before, "x the time"

@@ -29,6 +29,7 @@ _DEAR_SIZE, _AS_GOOD = 100, 1.1
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
+_LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
 _SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
 
 
@@ -102,6 +103,8 @@ class Curve:
             if level is None:
                 self._is_cut_short = last is self._best
                 return
+            if last is None:
+                self._top_mean = level.mean
             if last is None or level.mean < self._best.mean:
                 self._best: _Level = level
             yield level
@@ -170,8 +173,12 @@ class Curve:
         return bool(moved <= _SETTLED * (1 - level.alpha / last.alpha) * size)
 
     def _has_interpolated(self, level: _Level, last: _Level) -> bool:
-        """On wide data, a ridge fit has a limit as alpha falls, and that can be the best of all."""
-        return level.size > len(self.problem.design.rows) / 2 and self._has_settled(level, last)
+        """On wide data, a ridge fit has a limit as alpha falls, and that can be the best of all.
+
+        A fit that a heavy ridge term still holds near zero moves little too, hence the look at its loss.
+        """
+        has_left_zero = abs(level.mean - self._top_mean) > _LEFT_ZERO * abs(self._top_mean)
+        return has_left_zero and level.size > len(self.problem.design.rows) / 2 and self._has_settled(level, last)
 
     def _next_index(self, level: _Level, last: _Level | None) -> int:
         end = len(self._grid.levels) - 1
@@ -239,13 +246,25 @@ class Curve:
         return float(excess) if excess > _REFUTING * error else 0.0
 
     def warn_at_edge(self) -> None:
-        """Our own grid extends itself; the user's can only be pointed out."""
+        """Our own grid extends itself as far as it can; the user's can only be pointed out."""
         alphas, best = self.alphas, int(self.mean.argmin())
         if self._is_cut_short:
             warnings.warn(
                 f"The cross-validated loss was still falling at alpha={alphas[-1]:g}, below which the solver did not "
                 "converge. Raise max_iter, or drop columns that are nearly collinear.",
                 ConvergenceWarning,
+                stacklevel=4,
+            )
+        is_last = len(alphas) > 1 and alphas[best] == self._grid.levels[-1] > 0
+        if (
+            self._grid.is_ours
+            and self._is_wide_ridge
+            and is_last
+            and self.mean[best] < (1 - _SETTLED) * self.mean[best - 1]
+        ):
+            warnings.warn(
+                f"The cross-validated loss was still falling at the end of the grid, alpha={alphas[best]:g}. The ridge "
+                f"term is divided by scale={self.problem.scale:g}: give a larger scale, or l1_ratio=1.",
                 stacklevel=4,
             )
         if self._grid.is_ours or len(alphas) == 1:

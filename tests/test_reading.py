@@ -62,6 +62,7 @@ SAME_TABLE = {
     "separator after data rows": LINES[0] + "\n" + "".join(line + ",\n" for line in LINES[1:]),
     "spaces around": CLEAN.replace(",", " ,\u00a0 "),
     "pandas index": "\n".join(f"{i or ''},{line}" for i, line in enumerate(LINES)),
+    "title above a pandas index": "By,Ann\n" + "\n".join(f"{i or ''},{line}" for i, line in enumerate(LINES)),
     "pandas index saved twice": "\n".join(f"{i or 'Unnamed: 0'},{line}" for i, line in enumerate(LINES)),
     "R's row names": LINES[0] + "\n" + "".join(f'"{i}",{line}\n' for i, line in enumerate(LINES[1:])),
 }

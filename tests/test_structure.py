@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,17 @@ def test_the_grid_of_pure_ridge_holds_the_best_alpha(n, p, noise):
     with pytest.warns(UserWarning, match="edge") if noise < 1 else np.errstate():
         wide = SmoothedQuantileRegressorCV(l1_ratio=0, alphas=np.geomspace(1e4, 1e-4, 40)).fit(X, y)
     assert own.cv_mean_.min() <= 1.01 * wide.cv_mean_.min()
+
+
+@pytest.mark.parametrize("noise", [0, 1e-5, 1e-3])
+@pytest.mark.parametrize("l1_ratio", [0.5, 0])
+def test_a_ridge_term_over_a_tiny_scale_fits_or_says_so(noise, l1_ratio):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((50, 60))
+    y = 2 * X[:, 0] + noise * rng.standard_normal(50)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = SmoothedQuantileRegressorCV(l1_ratio=l1_ratio).fit(X, y)
+    assert model.coef_[0] > 1 or any("still falling" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("alpha", ["auto", "pivotal"])

@@ -146,7 +146,8 @@ def _has_gaps(sample: Sample, position: int) -> bool:
     names = [tidy(row[at]) for at in filled(row)]
     width = min(max(len(other) for _, other in sample[position:][:5]), _PROBED)
     is_unnamed = any(not _cell(row, at) and _column(sample[position + 1 :], at) for at in range(1, width))
-    return is_unnamed or len(set(names)) < len(names) or (not _cell(row, 0) and 0 in filled(above)[:-1])
+    is_under_a_name = not _cell(row, 0) and bool(_cell(above, 0)) and len(filled(above)) > max(len(names) / 2, 2)
+    return is_unnamed or len(set(names)) < len(names) or is_under_a_name
 
 
 def find_header(sample: Sample, header_row: int | None, transpose: bool) -> Header:

@@ -27,7 +27,7 @@ _LARGEST_FACTOR = 1500  # columns: about half a second
 _ENTERING = 0.5  # of the support's KKT residual: after a blocked step, a smaller violation waits
 _SHORTENING, _MOST_TRIALS = 0.25, 30  # of a projected step that would not descend
 _REMNANT = 1e-7  # of the tolerance: a coefficient that moves the scores by less is zero
-_LEAST_BOOST = 1e-4
+_LEAST_BOOST = 1e-4  # of the usual damping: little enough to follow a flat valley
 _FAIR_STEP, _BOOSTING = 0.5, 4.0  # after a shorter step the damping is multiplied by this, and otherwise divided
 
 
@@ -113,10 +113,8 @@ def _newton_step(
         entries = n
         for j in columns:
             entries += X.indptr[j + 1] - X.indptr[j]
-    cost = (
-        int((n * size * (size / 4 + 2) + size**3 / 12) / ((_DENSE_SPEED if len(X.dense) else _SPARSE_SPEED) * entries))
-        + 1
-    )  # of a factor
+    speed = _DENSE_SPEED if len(X.dense) else _SPARSE_SPEED
+    cost = int((n * size * (size / 4 + 2) + size**3 / 12) / (speed * entries)) + 1  # of a factor
     is_iterative = size > _LARGEST_FACTOR or cost > memory[_PRODUCTS]
     if is_iterative:
         most = min(cost, _MOST_PRODUCTS)
