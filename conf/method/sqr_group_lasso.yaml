@@ -1,6 +1,6 @@
 sqr_group_lasso:
   _target_: sqr.experiments.methods.with_groups
   label: SQR group Lasso
-  size: ${design.size}
+  size: ${oc.select:design.size,5}  # the design's blocks, if it has any
   penalty: l1
   group_ratio: 1

@@ -1,4 +1,4 @@
 group_fpr:
   _target_: sqr.experiments.metrics.group_fpr
   label: group FPR
-  size: ${design.size}
+  size: ${oc.select:design.size,5}  # the design's blocks, if it has any

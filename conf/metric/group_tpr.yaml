@@ -1,4 +1,4 @@
 group_tpr:
   _target_: sqr.experiments.metrics.group_tpr
   label: group TPR
-  size: ${design.size}
+  size: ${oc.select:design.size,5}  # the design's blocks, if it has any

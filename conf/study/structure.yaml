@@ -12,6 +12,6 @@ n: 200
 p: 300
 reps: 50
 scenarios:
-  sparse: {coefficients.n_groups: 6, coefficients.filled: 1, coefficients.strength: 1.5}
+  sparse: {coefficients.n_groups: "${calc:${p} // 50}", coefficients.filled: 1, coefficients.strength: 1.5}
   grouped: {coefficients.n_groups: 4, coefficients.filled: 5, coefficients.strength: 0.5}
-  dense: {coefficients.n_groups: 60, coefficients.filled: 5, coefficients.strength: 0.05}
+  dense: {coefficients.n_groups: "${calc:${p} // ${design.size}}", coefficients.filled: 5, coefficients.strength: 0.05}

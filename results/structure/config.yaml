@@ -1,6 +1,6 @@
 design:
   blocks: {_target_: sqr.experiments.designs.blocks, size: 5, rho: 0.7}
-coefficients: {_target_: sqr.experiments.coefficients.grouped, size: '${design.size}',
+coefficients: {_target_: sqr.experiments.coefficients.grouped, size: '${oc.select:design.size,5}',
   n_groups: 3, strength: 1, filled: null}
 title: When each penalty pays
 n: 200
@@ -12,9 +12,10 @@ n_test: null
 n_validation: null
 snr: null
 scenarios:
-  sparse: {coefficients.n_groups: 6, coefficients.filled: 1, coefficients.strength: 1.5}
+  sparse: {coefficients.n_groups: '${calc:${p} // 50}', coefficients.filled: 1, coefficients.strength: 1.5}
   grouped: {coefficients.n_groups: 4, coefficients.filled: 5, coefficients.strength: 0.5}
-  dense: {coefficients.n_groups: 60, coefficients.filled: 5, coefficients.strength: 0.05}
+  dense: {coefficients.n_groups: '${calc:${p} // ${design.size}}', coefficients.filled: 5,
+    coefficients.strength: 0.05}
 reps: 50
 precision: null
 min_reps: 20
@@ -37,11 +38,11 @@ method:
       net, penalty: l1, l1_ratio: 0.5}
   sqr_ridge: {_target_: sqr.SmoothedQuantileRegressorCV, label: SQR ridge, l1_ratio: 0}
   sqr_group_lasso: {_target_: sqr.experiments.methods.with_groups, label: SQR group
-      Lasso, size: '${design.size}', penalty: l1, group_ratio: 1}
+      Lasso, size: '${oc.select:design.size,5}', penalty: l1, group_ratio: 1}
   sqr_sparse_group_lasso: {_target_: sqr.experiments.methods.with_groups, label: SQR
-      sparse group Lasso, size: '${design.size}', penalty: l1, group_ratio: 0.5}
+      sparse group Lasso, size: '${oc.select:design.size,5}', penalty: l1, group_ratio: 0.5}
   sqr_group_scad: {_target_: sqr.experiments.methods.with_groups, label: SQR group
-      SCAD, size: '${design.size}', penalty: scad, group_ratio: 1}
+      SCAD, size: '${oc.select:design.size,5}', penalty: scad, group_ratio: 1}
 metric:
   model_error: {_target_: sqr.experiments.metrics.model_error, label: Model error}
   tpr: {_target_: sqr.experiments.metrics.tpr, label: TPR}
