@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._compile import Floats, Ints, compiled
+from ._compile import Floats, Ints, compiled, compiled_leaf
 from ._robust import robust_spread, weighted_quantile
 from ._solvers.columns import COARSE_RANGE, Columns, combine
 from ._threads import in_pieces
@@ -19,19 +19,26 @@ _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so many rows for each column that a sample shows the Hessian.
 _MANY_ENTRIES, _ROWS_PER_COLUMN = 1_000_000, 200
 _PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
+_BLOCK, _LEAST_COLUMNS = 1024, 16  # the folds' weights of so many rows stay in cache, and serve so many columns
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
-@compiled
-def _dense_moments(dense: Floats, weights: Floats, anchor: int, mean: Floats, sd: Floats) -> None:
-    """Deviations are taken from one row's value, so that a constant column has exactly zero spread."""
-    for j in range(len(dense)):
-        origin, first, second = dense[j, anchor], 0.0, 0.0
-        for i in range(len(weights)):
-            deviation = dense[j, i] - origin
-            first += weights[i] * deviation
-            second += weights[i] * deviation * deviation
-        mean[j], sd[j] = origin + first, math.sqrt(abs(second - first * first))
+@compiled_leaf
+def _dense_moments(dense: Floats, weights: Floats, anchors: Ints, sums: Floats) -> None:
+    """Add up sums[j, k]: the first two moments of column j under weights[k].
+
+    They are taken about the value in row anchors[k], so that a constant column has exactly zero spread.
+    """
+    for start in range(0, dense.shape[1], _BLOCK):
+        for j in range(len(dense)):
+            for k in range(len(weights)):
+                origin, first, second = dense[j, anchors[k]], 0.0, 0.0
+                for i in range(np.uint64(start), np.uint64(min(start + _BLOCK, dense.shape[1]))):
+                    deviation = dense[j, i] - origin
+                    first += weights[k, i] * deviation
+                    second += weights[k, i] * deviation * deviation
+                sums[j, k, 0] += first
+                sums[j, k, 1] += second
 
 
 @compiled
@@ -75,20 +82,25 @@ def _zeros(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
     return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
 
 
-def _moments(X: Columns, fit_intercept: bool) -> tuple[Floats, Floats]:
-    """What to subtract from each stored column and what to multiply it by, under the weights of X."""
-    mean, sd = np.empty((2, len(X.step)))
+def _moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, Floats]:
+    """What to subtract from each stored column and what to multiply it by, under each row of `weights`."""
     if len(X.dense):
-        anchor, piece = int(X.weights.argmax()), _PIECE // len(X.weights)
-        in_pieces(lambda at: _dense_moments(X.dense[at], X.weights, anchor, mean[at], sd[at]), len(mean), piece)
+        anchors, sums = weights.argmax(axis=1), np.zeros((len(X.dense), len(weights), 2))
+        piece = max(_PIECE // weights.shape[1], _LEAST_COLUMNS)
+        in_pieces(lambda at: _dense_moments(X.dense[at], weights, anchors, sums[at]), len(sums), piece)
+        first, second = np.ascontiguousarray(sums.T)
+        with np.errstate(all="ignore"):
+            mean, sd = first + X.dense[:, anchors].T, np.sqrt(np.abs(second - first * first))
     else:
-        _sparse_moments(X.data, X.indices, X.indptr, X.weights, mean, sd)
+        mean, sd = np.empty((2, len(weights), len(X.step)))
+        for k, own in enumerate(weights):
+            _sparse_moments(X.data, X.indices, X.indptr, own, mean[k], sd[k])
     if not np.isfinite(sd).all():
-        column = np.flatnonzero(~np.isfinite(sd))[0]
+        column = np.nonzero(~np.isfinite(sd))[1][0]
         raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
     if not fit_intercept:  # a constant column is then the user's own intercept
         mean, sd = np.zeros_like(mean), np.where(sd > 0, sd, np.abs(mean))
-    return mean, np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 0)
+    return np.ascontiguousarray(mean), np.divide(1.0, sd, out=np.zeros(sd.shape), where=sd > 0)
 
 
 @dataclass(frozen=True)
@@ -151,15 +163,18 @@ class Design:
 
     @cached_property
     def all_columns(self) -> Columns:
-        return self.columns(np.ones(len(self.y)))
+        return self.columns(np.ones((1, len(self.y))))[0]
 
-    def columns(self, times_used: Floats) -> Columns:
-        """The columns as a fold sees them: standardised on the rows that it uses."""
-        weights = self.stored.weights * times_used
-        X = self.stored._replace(weights=weights / weights.sum())
-        center, inverse_sd = _moments(X, self.fit_intercept)
-        center[-1], inverse_sd[-1] = -1.0, float(self.fit_intercept)  # turns stored zeros into ones
-        return X._replace(center=center, inverse_sd=inverse_sd)
+    def columns(self, times_used: Floats) -> list[Columns]:
+        """The columns as each fold sees them: standardised on the rows that it uses. Overwrites `times_used`."""
+        weights = np.multiply(times_used, self.stored.weights, out=times_used)
+        weights /= weights.sum(axis=1, keepdims=True)
+        center, inverse_sd = _moments(self.stored, weights, self.fit_intercept)
+        center[:, -1], inverse_sd[:, -1] = -1.0, float(self.fit_intercept)  # turns stored zeros into ones
+        return [
+            self.stored._replace(center=center[k], inverse_sd=inverse_sd[k], weights=weights[k])
+            for k in range(len(weights))
+        ]
 
     def fitted(self, coef: Floats) -> Floats:
         """What coefficients of `all_columns` predict for `y`."""
@@ -195,7 +210,7 @@ def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tup
         dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T
 
     in_pieces(transpose, n, max(256, 50_000 // len(dense)))  # in blocks, which keeps the transposition in cache
-    shift, gain = _moments(stored, fit_intercept)
+    (shift,), (gain,) = _moments(stored, stored.weights[None], fit_intercept)
     piece = _PIECE // shape[1]
     in_pieces(lambda at: _rescale(dense[at], n, shift[at], gain[at], coarse[at], stored.step[at]), len(dense), piece)
     return stored, shift, gain
@@ -206,7 +221,7 @@ def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tu
     X.sum_duplicates()
     indptr = np.append(X.indptr, X.nnz).astype(np.int64)
     stored = blank._replace(data=X.data, indices=X.indices.astype(np.int64), indptr=indptr)
-    mean, gain = _moments(stored, fit_intercept)
+    (mean,), (gain,) = _moments(stored, stored.weights[None], fit_intercept)
     counts = np.diff(indptr)
     shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
     X.data -= np.repeat(shift, counts)

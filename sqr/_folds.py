@@ -38,7 +38,7 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
     else:
         splits = check_cv(cv).split(X, y, groups)
 
-    folds, everything = [], np.arange(len(y))
+    used, held_outs, everything = [], [], np.arange(len(y))
     for number, (train, test) in enumerate(splits, 1):
         times_used = np.zeros(len(design.y))
         times_used[: len(kept)] = np.bincount(everything[train], minlength=len(y))[kept]
@@ -46,7 +46,8 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
         held_out = np.flatnonzero(np.bincount(everything[test], minlength=len(y))[kept])
         if len(held_out):
-            folds.append(Fold(design.columns(times_used), held_out))
-    if not folds:
+            used.append(times_used)
+            held_outs.append(held_out)
+    if not used:
         raise ValueError("cv holds out no row with weight. If it is a generator, it may be used up: pass a list.")
-    return folds
+    return list(map(Fold, design.columns(np.array(used)), held_outs))

@@ -70,6 +70,8 @@ def smoothed_check_loss(
 # libm's exp and erf are called one value at a time. These polynomials vectorise, and are good to 1e-13.
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
 _TAIL_END = 8.5
+# In bandwidths, by code: beyond this the slope is constant, to rounding.
+REACHES = (1.0, _TAIL_END, 40.0, 40.0, 1.0, math.inf, 1.0)
 
 
 def _mills_series() -> Floats:

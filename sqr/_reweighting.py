@@ -176,6 +176,7 @@ class Reweighting:
     def _solve(self, position: int, weights: Penalty) -> Steps[Floats]:
         solver, tol = self._solvers[position], self.problem.tol
         max_iter = self.problem.max_iter or solver.default_max_iter
+        solver.start_from_best(self._solvers, weights)
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)
         if solver.has_given_up:
             solver = self._solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _threads
-from sqr._solvers import evaluation, lockstep, screening
+from sqr._solvers import coarse, evaluation, lockstep, screening
 
 
 @pytest.fixture
@@ -73,18 +73,43 @@ def test_shared_passes_and_threads_change_no_result(request, n, p, bandwidth):
     np.testing.assert_array_equal(model.set_params(n_jobs=2).fit(X, y).cv_mean_, shared)
 
 
-@pytest.mark.parametrize("kind", ["plain", "nearly equal", "duplicates", "heavy tails", "sparse"])
-def test_hundreds_of_selected_columns_meet_the_optimality_conditions(kind):
-    rng = np.random.default_rng(0)
-    X = rng.standard_cauchy((900, 620)) if kind == "heavy tails" else rng.standard_normal((900, 620))
+def many_columns(rng, kind, n, p):
+    X = rng.standard_cauchy((n, p)) if kind == "heavy tails" else rng.standard_normal((n, p))
     if kind in ("nearly equal", "duplicates"):
         X[:, 1::2] = X[:, ::2] + (kind == "nearly equal") * 1e-4 * X[:, 1::2]
-    X = X * (rng.random(X.shape) < 0.4) if kind == "sparse" else X
-    y = X @ (rng.standard_normal(620) / X.std(axis=0)) + rng.standard_t(3, 900)
-    model = SmoothedQuantileRegressor(alpha=1e-3, scale=1, bandwidth=1.0, n_stages=2)
-    model.fit(sparse.csc_array(X) if kind == "sparse" else X, y)
+    X = {"sparse": X * (rng.random(X.shape) < 0.4), "binary": 1.0 * (X > 0.8)}.get(kind, X)
+    y = X @ (rng.standard_normal(p) / X.std(axis=0)) + rng.standard_t(3, n)
+    if kind == "one far row":  # 16 bits then hold nothing of the other rows
+        X[0, : p // 2] *= 1e7
+    return X, y
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "tol"),
+    [
+        *((kind, 1, 1e-6) for kind in ("nearly equal", "duplicates", "heavy tails", "sparse", "binary", "one far row")),
+        ("plain", 1e-60, 1e-6),
+        ("plain", 1e60, 1e-11),
+    ],
+)
+def test_hundreds_of_selected_columns_meet_the_optimality_conditions(kind, unit, tol):
+    X, y = many_columns(np.random.default_rng(0), kind, 900, 620)
+    model = SmoothedQuantileRegressor(alpha=1e-3, scale=unit, bandwidth=unit, n_stages=2, tol=tol)
+    model.fit(sparse.csc_array(X) if kind == "sparse" else X, unit * y)
     assert np.count_nonzero(model.coef_) > 250
-    assert kkt_residual(model, X, y) <= 1.01e-6
+    assert kkt_residual(model, X, unit * y) <= 1.01 * tol + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_products_with_the_16_bit_copy_keep_within_their_bound(seed):
+    rng = np.random.default_rng(seed)
+    n, p, count = rng.integers(1, 3000), rng.integers(1, 11), [1, 5, 7, 11][seed]
+    X = _design.Design.build(rng.standard_t(2, (n, p)), np.zeros(n), None, True).stored
+    chosen, vectors = rng.permutation(p), rng.standard_normal((count, len(X.weights))).astype(np.float32)
+    found = np.zeros((count, p))
+    coarse.add_products(X.coarse, chosen, vectors, 0, found)
+    error = np.abs(found - vectors @ X.dense[chosen].T / X.step[chosen])
+    assert (error <= coarse.ERROR * np.abs(vectors).sum(axis=1, keepdims=True)).all()
 
 
 def test_an_interruption_ends_the_other_threads_work():

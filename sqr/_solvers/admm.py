@@ -15,9 +15,11 @@ from .line_search import Rows
 from .lockstep import alone
 from .newton import Newton
 from .penalty import Penalty
-from .smooth import WorkingSetSolver
+from .smooth import LEAST_CURVATURE, WorkingSetSolver
 
 _ROUND = 50  # iterations between looks at the step size rho
+_OF_KKT, _OF_TARGET = 1e-3, 0.1  # the inner Lasso is solved to the larger share, so that its error slows nothing
+_MOST_TRIALS, _ROUNDING = 100, 1e-14  # enough for bisection alone to reach the rounding of a slope
 
 
 @compiled
@@ -27,10 +29,10 @@ def _split_step(loss: Loss, rho: float, residual: Floats, fitted: Floats, slope:
     for i in range(len(residual)):
         old, low, high = slope[i], tau - 1.0, tau
         new = old
-        for _ in range(100):
+        for _ in range(_MOST_TRIALS):
             z = (residual[i] + (old - new) / rho) / h
             gap = new - tau + 0.5 * math.erfc(z / math.sqrt(2.0))
-            if abs(gap) < 1e-14:
+            if abs(gap) < _ROUNDING:
                 break
             low, high = (low, new) if gap > 0.0 else (new, high)
             trial = new - gap / (1.0 + math.exp(-0.5 * z * z) / (math.sqrt(2.0 * math.pi) * h * rho))
@@ -46,7 +48,7 @@ class ADMM(WorkingSetSolver):
         self._slope = np.zeros(len(self.y))
 
     def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
-        rho = max(float(rows.curvature.sum()), 0.05 / max(self.spread, self.loss.bandwidth))
+        rho = max(float(rows.curvature.sum()), LEAST_CURVATURE / max(self.spread, self.loss.bandwidth))
         fitted = -self._residual_of(self.coef, np.zeros(len(self.y)))
         lasso = Newton(self.X, fitted, self.spread, Loss(SQUARED, 0.5, 1 / rho), self.coef)
         iterations = min(_ROUND, max_iter)
@@ -54,7 +56,7 @@ class ADMM(WorkingSetSolver):
             response = np.empty(len(fitted))
             _split_step(self.loss, rho, self.y - fitted, fitted, self._slope, response)
             lasso.retarget(response)
-            alone(lasso.solve(penalty, max(1e-3 * kkt, 0.1 * target), lasso.default_max_iter))  # step 1
+            alone(lasso.solve(penalty, max(_OF_KKT * kkt, _OF_TARGET * target), lasso.default_max_iter))  # step 1
             fitted = response - lasso.residual
         self.coef[:], self.residual[:] = lasso.coef, self.y - fitted
         rows.slope[:], rows.curvature[:] = self._rows()[1:]

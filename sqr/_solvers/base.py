@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,9 @@ class Solver(ABC):
     def _prepare(self) -> None:  # noqa: B027
         """Set up what the algorithm keeps from one call to the next."""
 
+    def start_from_best(self, stages: Sequence["Solver"], penalty: Penalty) -> None:  # noqa: B027
+        """Move to another stage's solution, if that is known to be nearer and the move is worth its cost."""
+
     @abstractmethod
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         """Update `coef` and `residual`. Returns the KKT residual and the number of iterations."""
@@ -58,13 +62,13 @@ class Solver(ABC):
 
     def fork(self) -> Self:
         """A copy that goes its own way and shares the data."""
-        twin = copy.copy(self)
+        other = copy.copy(self)
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray | WorkingSet) and value is not self.y:
-                setattr(twin, name, value.copy())
+                setattr(other, name, value.copy())
             elif hasattr(value, "_make") and value is not self.X:  # a named tuple
-                setattr(twin, name, value._make(map(copy.copy, value)))
-        return twin
+                setattr(other, name, value._make(map(copy.copy, value)))
+        return other
 
     def _residual_of(self, coef: Floats, y: Floats) -> Floats:
         fitted = np.empty(len(y))

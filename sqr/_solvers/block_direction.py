@@ -13,6 +13,7 @@ from .blocks import norm_of
 from .columns import Columns, combine, correlate, total, weighted_squares
 from .penalty import Penalty
 
+_ROUNDING = 1e-12  # keeps a difference that should be positive from being zero
 _FORCING = 0.03  # conjugate gradients stop at this share of the gradient, or at a norm that is `enough`
 
 
@@ -96,7 +97,7 @@ def by_conjugate_gradients(
         left = 1.0
         for a in range(first, face.ends[first]):
             left -= face.stiffness[a] * scaled[a] * face.radial[a]
-        gain[first], first = face.stiffness[first] / max(left, 1e-12), face.ends[first]
+        gain[first], first = face.stiffness[first] / max(left, _ROUNDING), face.ends[first]
     before = goal = 0.0
     for products in range(most + 1):
         norm = squares = 0.0
@@ -117,14 +118,14 @@ def by_conjugate_gradients(
         for a in range(size):
             product[a] = product[a] * (mean if len(X.dense) else 1.0) + face.diagonal[a] * direction[a]
         _add_radial(face, face.radial, softening, direction, product)
-        bend, before = 0.0, norm
+        curvature_along, before = 0.0, norm
         for a in range(size):
-            bend += direction[a] * product[a]
-        if not bend > 0.0:
+            curvature_along += direction[a] * product[a]
+        if not curvature_along > 0.0:
             break
         for a in range(size):
-            move[a] += norm / bend * direction[a]
-            remainder[a] -= norm / bend * product[a]
+            move[a] += norm / curvature_along * direction[a]
+            remainder[a] -= norm / curvature_along * product[a]
     return False
 
 

@@ -73,16 +73,16 @@ def _extrapolate(
 
 @inner
 def _entering_move(
-    penalty: Penalty, blocks: Ints, coef: Floats, descent: Floats, bend: float, move: Floats, out: Ints
+    penalty: Penalty, blocks: Ints, coef: Floats, descent: Floats, curvature: float, move: Floats, out: Ints
 ) -> int:
-    """Steepest descent for the columns at zero, if the loss's Hessian were `bend` times I. Returns their number."""
+    """Steepest descent for the columns at zero, as if the Hessian were `curvature` times I. Returns their number."""
     count, units = 0, penalty.units
     for block in blocks:
         weight, norm, first, gained, spent = penalty.group[block], norm_of(penalty, block, coef), count, 0.0, 0.0
         is_new_group = weight > 0.0 and norm == 0.0
         for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
             if coef[j] == 0.0 and descent[j] != 0.0:
-                stiffness = bend + penalty.ridge[j] + (weight * units[j] ** 2 / norm if norm > 0.0 else 0.0)
+                stiffness = curvature + penalty.ridge[j] + (weight * units[j] ** 2 / norm if norm > 0.0 else 0.0)
                 move[j] = descent[j] / (units[j] ** 2 if is_new_group else stiffness)
                 gained, spent = gained + descent[j] * move[j], spent + stiffness * move[j] ** 2
                 out[count], count = j, count + 1

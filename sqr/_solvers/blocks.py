@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .columns import Columns, correlate
-from .optimality import COUNT, LEAST_NEW, WATCHED, WorkingSet, pull, refresh_scores, shortlist
+from .optimality import COUNT, LEAST_NEW, WATCHED, WorkingSet, feasible_score, refresh_scores, shortlist
 from .penalty import KINK, Penalty
 
 
@@ -26,7 +26,7 @@ def steepest_descent(penalty: Penalty, block: int, coef: Floats, score: Floats, 
     largest = squares = in_units = 0.0
     for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
         if coef[j] == 0.0:
-            excess = pull(score[j], penalty.l1[j], penalty.positive) - penalty.l1[j]
+            excess = feasible_score(score[j], penalty.l1[j], penalty.positive) - penalty.l1[j]
             out[j] = math.copysign(excess, score[j]) if not excess <= 0.0 else 0.0
         else:
             stiffness = penalty.ridge[j] + (weight * units[j] ** 2 / norm if norm > 0.0 else 0.0)
@@ -71,7 +71,7 @@ def _excess(penalty: Penalty, block: int, score: Floats, error: Floats) -> float
     """For a block at zero: a bound on how far its scores are above its penalty; below zero, on how far under it."""
     weight, largest, squares, unit = penalty.group[block], -np.inf, 0.0, 0.0
     for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
-        excess = pull(score[j], penalty.l1[j], penalty.positive) + error[j] - penalty.l1[j]
+        excess = feasible_score(score[j], penalty.l1[j], penalty.positive) + error[j] - penalty.l1[j]
         largest, unit = max(largest, excess), max(unit, penalty.units[j])
         squares += (max(excess, 0.0) / penalty.units[j]) ** 2
     return largest if weight == 0.0 else (math.sqrt(squares) - weight) * unit

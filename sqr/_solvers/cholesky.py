@@ -1,5 +1,6 @@
 """An upper Cholesky factor U of a small Hessian, kept in the corner of a larger array and updated in place.
 
+The updates are those of Golub and Van Loan (2013, section 6.5).
 Indices are unsigned in the inner loops: numba's check for negative ones would stop them vectorising.
 """
 
@@ -15,8 +16,11 @@ BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
 
 
 @inner_leaf
-def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
+def add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
     """Add block @ block.T to the upper triangle, in 4 x 4 tiles that stay in registers."""
+    for a in range(size, size + SPARE):
+        for i in range(width):
+            block[a, i] = 0.0
     for a in range(0, size, 4):
         for b in range(a, size, 4):
             s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
@@ -35,21 +39,17 @@ def _add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
 
 @inner
 def new_block(size: int) -> Floats:
-    """Scratch space for `add_rows`."""
+    """Scratch space for `add_gram`."""
     return np.empty((size + SPARE, BLOCK_ROWS + 8))
 
 
 @inner_leaf
-def add_rows(X: Columns, columns: Ints, rows: Ints, roots: Floats, count: int, block: Floats, U: Floats) -> None:
-    """Add x x' root^2 to the upper triangle, for the first `count` rows."""
+def pad_rows(rows: Ints, roots: Floats, count: int) -> int:
+    """Fill up the last vector instruction with rows of no weight. Returns the new count."""
     while count % 8:
         rows[count], roots[count] = rows[0], 0.0
         count += 1
-    gather(X, columns, rows[:count], roots, block)
-    for a in range(len(columns), len(columns) + SPARE):
-        for b in range(count):
-            block[a, b] = 0.0
-    _add_gram(block, len(columns), count, U)
+    return count
 
 
 @inner
@@ -64,7 +64,9 @@ def gram(X: Columns, active: Ints, curvature: Floats, U: Floats) -> None:
         rows[count], roots[count] = i, math.sqrt(curvature[i])
         count += curvature[i] > 0.0
         if count == BLOCK_ROWS or i == len(curvature) - 1:
-            add_rows(X, active, rows, roots, count, block, U)
+            count = pad_rows(rows, roots, count)
+            gather(X, active, rows[:count], roots, block)
+            add_gram(block, size, count, U)
             count = 0
 
 
@@ -91,10 +93,17 @@ def decompose(U: Floats, size: int, damping: float) -> None:
 
 @inner_leaf
 def _forward(U: Floats, size: int, v: Floats) -> None:
-    for a in range(size):
-        value = v[a] = v[a] / U[a, a]
-        for b in range(np.uint64(a + 1), np.uint64(size)):
-            v[b] -= value * U[a, b]
+    """Overwrite v with the solution of U'x = v. Four rows at a time share each pass over v."""
+    for first in range(0, size, 4):
+        stop = min(first + 4, size)
+        for a in range(first, stop):
+            v[a] /= U[a, a]
+            for b in range(a + 1, stop):
+                v[b] -= v[a] * U[a, b]
+        if stop < size:
+            c0, c1, c2, c3 = v[first], v[first + 1], v[first + 2], v[first + 3]
+            for c in range(np.uint64(stop), np.uint64(size)):
+                v[c] -= c0 * U[first, c] + c1 * U[first + 1, c] + c2 * U[first + 2, c] + c3 * U[first + 3, c]
 
 
 @inner_leaf

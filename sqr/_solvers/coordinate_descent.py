@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._compile import Floats, Ints, compiled
-from .._kernels import Loss
+from .._kernels import PEAKS, Loss
 from .._threads import ENTRIES_PER_CALL
 from .columns import Columns, combine, correlate
 from .line_search import Rows, advance
-from .optimality import violation
+from .optimality import NEGLIGIBLE_VIOLATION, violation
 from .penalty import Penalty
 from .smooth import WorkingSetSolver
 
@@ -34,16 +34,16 @@ def _cycle(
         cycles += 1
         for a, j in enumerate(working):
             combine(X, working[a : a + 1], ones, column)
-            pull = bend = 0.0
+            own_score = own_curvature = 0.0
             for i in range(len(column)):
-                pull += slope[i] * column[i]
-                bend += curvature[i] * column[i] ** 2  # only rows within the band, C2, have any
-            if violation(coef[j], pull, penalty[j], False) <= 0.1 * target:
+                own_score += slope[i] * column[i]
+                own_curvature += curvature[i] * column[i] ** 2  # only rows within the band, C2, have any
+            if violation(coef[j], own_score, penalty[j], False) <= NEGLIGIBLE_VIOLATION * target:
                 continue
-            if bend == 0.0:  # the paper would divide by zero: use the most that it can be
-                bend = 0.5 / loss.bandwidth
-            free = coef[j] + pull / bend
-            move = math.copysign(max(abs(free) - penalty[j] / bend, 0.0), free) - coef[j]
+            if own_curvature == 0.0:  # the paper would divide by zero: use the most that it can be
+                own_curvature = PEAKS[loss.kernel] / loss.bandwidth
+            free = coef[j] + own_score / own_curvature
+            move = math.copysign(max(abs(free) - penalty[j] / own_curvature, 0.0), free) - coef[j]
             # The paper's update assumes that no row leaves the band. The search keeps the objective falling.
             shrinks = coef[j] * move < 0.0
             limit = -coef[j] / move if shrinks and penalty[j] > 0.0 else np.inf

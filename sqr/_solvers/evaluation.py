@@ -1,7 +1,7 @@
 """One pass over tall X that gives several folds their scores and Hessians.
 
-The scores are exact. A Hessian comes from rows drawn in proportion to their curvature (Xu, Yang, Roosta, Re and
-Mahoney, 2016).
+The scores of columns in or near the model are exact; the others are screened, with a bound on their error. A Hessian
+comes from rows drawn in proportion to their curvature (Xu, Yang, Roosta, Re and Mahoney, 2016).
 """
 
 import math
@@ -12,14 +12,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner_leaf
-from .._kernels import Loss, derivatives
+from .._kernels import REACHES, Loss, derivatives
 from .._threads import each, pieces
-from .cholesky import BLOCK_ROWS, SPARE, add_rows, new_block
-from .columns import Columns, combine_rows, correlate_rows, total
+from .cholesky import BLOCK_ROWS, SPARE, add_gram, new_block, pad_rows
+from .coarse import ERROR, add_products, combine_roughly, gather_roughly
+from .columns import Columns, combine_rows, correlate_rows, gather, total
 from .lockstep import Pass
 
 _BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
 _PIECE = 3_000_000  # entries in one call: short enough for Ctrl-C, and for threads to share the work evenly
+_ROW_COST = 20  # a row's derivatives cost about as much as reading so many entries
 _AT_ONCE = 5  # folds in one call. A tuple of another length would be compiled anew, so fewer are padded
 _UNIFORMS = np.random.default_rng(0).random(_BLOCK)
 
@@ -29,50 +31,97 @@ class Point(NamedTuple):
     y: Floats
     coef: Floats
     support: Ints  # where `coef` is not zero
-    columns: Ints  # whose scores and Hessian are wanted
+    near: Ints  # whose scores must be exact
+    may_round: bool  # the Hessian may come from the 16-bit copy; and the residuals too, if none is near or kept
+    columns: Ints  # whose scores and Hessian are wanted: the near ones, or all
     threshold: float  # a row enters the Hessian with chance curvature / threshold
     residual: Floats  # filled in, unless it is empty
 
 
+class _Sums(NamedTuple):
+    """Over some rows. Each array has a row for each point."""
+
+    scores: Floats  # of the near columns
+    screened: Floats  # products with the 16-bit copy
+    hessians: Floats  # upper triangles
+    totals: Floats  # of the curvatures, the slopes, and the slopes' sizes
+
+
 @inner_leaf
-def _draw(curvature: Floats, start: int, threshold: float, rows: Ints, roots: Floats, count: int) -> int:
+def _band_derivatives(loss: Loss, residual: Floats, weights: Floats, slope: Floats, band: Ints, scratch: Floats) -> int:
+    """Fill in all slopes. Tall data has a narrow bandwidth, so only a band of rows needs the kernel.
+
+    Lists that band, leaves its curvatures in scratch[3], and returns its length.
+    """
+    reach, tilt, count = REACHES[loss.kernel] * loss.bandwidth, loss.quantile - 0.5, np.uint64(0)
+    for i in range(len(residual)):
+        slope[i] = weights[i] * (tilt + math.copysign(0.5, residual[i]))
+        band[i] = (abs(residual[i]) < reach) & (weights[i] > 0.0)
+    for i in range(len(residual)):  # from flags to a list, without branches, which would be mispredicted
+        is_in, band[count] = band[i], i
+        count += np.uint64(is_in)
+    size = np.int64(count)
+    for at in range(size):
+        scratch[0, at], scratch[1, at] = residual[np.uint64(band[at])], weights[np.uint64(band[at])]
+    derivatives(loss, scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size])
+    for at in range(size):
+        slope[np.uint64(band[at])] = scratch[2, at]
+    return size  # type: ignore[return-value]
+
+
+@inner_leaf
+def _draw(band: Ints, curvature: Floats, start: int, threshold: float, rows: Ints, roots: Floats, count: int) -> int:
     """Add to the rows that wait to enter the Hessian. Returns their number."""
     drawn = np.uint64(count)
-    for i in range(len(curvature)):  # without branches, which would be mispredicted
-        rows[drawn] = start + i
-        drawn += np.uint64(curvature[i] > threshold * _UNIFORMS[i])
-    for at in range(count, np.int64(drawn)):
-        roots[at] = math.sqrt(max(curvature[rows[at] - start], threshold))
+    for at in range(len(band)):
+        rows[drawn], roots[drawn] = start + band[at], curvature[at]
+        drawn += np.uint64(curvature[at] > threshold * _UNIFORMS[at])
+    for at in range(np.uint64(count), drawn):
+        roots[at] = math.sqrt(max(roots[at], threshold))
     return np.int64(drawn)  # type: ignore[return-value]
 
 
 @compiled
-def _evaluate(
-    points: tuple[Point, ...], loss: Loss, first: int, stop: int, scores: Floats, hessians: Floats, means: Floats
-) -> None:
-    """Add those rows' part to each point's scores, its Hessian's upper triangle, and its mean curvature."""
-    block, part, scratch = new_block(scores.shape[1]), np.empty(len(points[0].coef)), np.empty((3, _BLOCK))
-    shape, waiting = (len(means), _BLOCK + BLOCK_ROWS + 8), np.zeros(len(means), np.int64)
-    rows, roots = np.empty(shape, np.int64), np.empty(shape)
+def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop: int, sums: _Sums) -> None:
+    """Add those rows' part to the sums. The `far` columns are screened."""
+    scores, screened, hessians, totals = sums
+    block, part, scratch = new_block(hessians.shape[1]), np.empty(len(points[0].coef)), np.empty((6, _BLOCK))
+    shape, waiting = (len(totals), _BLOCK + BLOCK_ROWS + 8), np.zeros(len(totals), np.int64)
+    rows, roots, band = np.empty(shape, np.int64), np.empty(shape), np.empty(_BLOCK, np.int64)
+    singles = np.empty((len(totals), _BLOCK), np.float32)
     for start in range(first, stop, _BLOCK):
         end = min(start + _BLOCK, stop)
-        slope, curvature = scratch[0, : end - start], scratch[1, : end - start]
-        for k in range(len(means)):
-            X, y, coef, support, columns, threshold, residual = points[k]
-            r, response = residual[start:end] if len(residual) else scratch[2, : end - start], y[start:end]
-            combine_rows(X, support, coef, r, start)
+        slope = scratch[4, : end - start]
+        for k in range(len(totals)):
+            X, y, coef, support, near, may_round, columns, threshold, residual = points[k]
+            r, response = residual[start:end] if len(residual) else scratch[5, : end - start], y[start:end]
+            if may_round and not len(near) and not len(residual):
+                combine_roughly(X, support, coef, r, start)
+            else:
+                combine_rows(X, support, coef, r, start)
             for i in range(len(r)):
                 r[i] = response[i] - r[i]
-            derivatives(loss, r, X.weights[start:end], slope, curvature)
-            correlate_rows(X, columns, slope, part, start)
-            for a in range(len(columns)):
-                scores[k, a] += part[columns[a]]
-            means[k] += total(curvature)
-            waiting[k] = _draw(curvature, start, threshold, rows[k], roots[k], waiting[k])
+            size = _band_derivatives(loss, r, X.weights[start:end], slope, band, scratch)
+            correlate_rows(X, near, slope, part, start)
+            for a in range(len(near)):
+                scores[k, a] += part[near[a]]
+            slope_sum = slope_size = 0.0
+            for i in range(len(slope) * (len(far) > 0)):
+                singles[k, i], slope_sum, slope_size = slope[i], slope_sum + slope[i], slope_size + abs(slope[i])
+            totals[k, 0] += total(scratch[3, :size])
+            totals[k, 1] += slope_sum
+            totals[k, 2] += slope_size
+            waiting[k] = _draw(band[:size], scratch[3], start, threshold, rows[k], roots[k], waiting[k])
             while waiting[k] >= BLOCK_ROWS or (waiting[k] and end == stop):
                 left = max(waiting[k] - BLOCK_ROWS, 0)
-                add_rows(X, columns, rows[k, left:], roots[k, left:], waiting[k] - left, block, hessians[k])
+                count = pad_rows(rows[k, left:], roots[k, left:], waiting[k] - left)
+                if may_round:
+                    gather_roughly(X, columns, rows[k, left : left + count], roots[k, left:], block)
+                else:
+                    gather(X, columns, rows[k, left : left + count], roots[k, left:], block)
+                add_gram(block, len(columns), count, hessians[k])
                 waiting[k] = left
+        add_products(points[0].X.coarse, far, singles, start, screened)
 
 
 @dataclass(frozen=True)
@@ -82,6 +131,7 @@ class Derivatives:
     coef: Floats
     columns: Ints
     score: Floats
+    error: Floats  # a bound for each score
     hessian: Floats
     curvature: float  # the rows' mean
 
@@ -107,20 +157,28 @@ class Evaluation(Pass):
 def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
     count, widest = len(points), max(len(point.columns) for point in points)
     padded = (*points, *points[:1] * (_AT_ONCE - count))
+    far = np.unique(np.concatenate([np.setdiff1d(point.columns, point.near, assume_unique=True) for point in points]))
 
-    def on(rows: slice) -> tuple[Floats, Floats, Floats]:
-        parts = np.zeros((count, widest)), np.zeros((count, widest + SPARE, widest + SPARE)), np.zeros(count)
-        _evaluate(padded, loss, rows.start, rows.stop, *parts)
+    def on(rows: slice) -> _Sums:
+        shapes = (count, widest), (count, len(far)), (count, widest + SPARE, widest + SPARE), (count, 3)
+        parts = _Sums(*map(np.zeros, shapes))
+        _evaluate(padded, far, loss, rows.start, rows.stop, parts)
         return parts
 
-    rest = each(on, pieces(len(points[0].y), (_PIECE // (widest + 20) // _BLOCK + 1) * _BLOCK))
+    rest = each(on, pieces(len(points[0].y), (_PIECE // (widest + _ROW_COST) // _BLOCK + 1) * _BLOCK))
     sums = next(rest)
     for parts in rest:
         for whole, part in zip(sums, parts, strict=True):
             whole += part
-    results = []
-    for point, score, hessian, mean in zip(points, *sums, strict=True):
-        size = len(point.columns)
-        upper = np.triu(hessian[:size, :size])
-        results.append(Derivatives(point.coef, point.columns, score[:size], upper + np.triu(upper, 1).T, float(mean)))
-    return results
+    return [_derivatives(point, far, _Sums(*own)) for point, *own in zip(points, *sums, strict=True)]
+
+
+def _derivatives(point: Point, far: Ints, sums: _Sums) -> Derivatives:
+    X, columns, (curvature, slope_sum, slope_size) = point.X, point.columns, sums.totals
+    score, error = np.zeros((2, len(point.coef)))
+    score[far] = (sums.screened * X.step[far] - X.center[far] * slope_sum) * X.inverse_sd[far]
+    error[far] = ERROR * slope_size * X.step[far] * X.inverse_sd[far]
+    score[point.near], error[point.near] = sums.scores[: len(point.near)], 0.0
+    upper = np.triu(sums.hessians[: len(columns), : len(columns)])
+    hessian = upper + np.triu(upper, 1).T
+    return Derivatives(point.coef, columns, score[columns], error[columns], hessian, float(curvature))

@@ -10,12 +10,12 @@ from scipy import linalg
 
 from .._compile import Floats, Ints
 from .._threads import pieces
+from .coarse import gather_roughly
 from .columns import Columns, gather
 from .lockstep import Steps
-from .rough_hessian import gather_coarse
 
 _PANEL, _ROWS = 512, 2048  # new columns, and rows, in one call: large enough for BLAS, short enough for Ctrl-C
-_TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
+TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
 
 
 def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: type) -> Steps[Floats]:
@@ -23,7 +23,7 @@ def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dt
     unit = curvature.max() or 1.0  # keeps single precision clear of underflow
     for piece in pieces(len(rows), _ROWS):
         block: Any = np.empty((len(active), piece.stop - piece.start), dtype)
-        read: Any = gather_coarse if dtype is np.float32 and len(X.coarse) else gather
+        read: Any = gather_roughly if dtype is np.float32 and len(X.coarse) else gather
         read(X, active, rows[piece], np.sqrt(curvature[rows[piece]] / unit).astype(dtype), block)
         new = block[known:]
         result[:known] += block[:known] @ new.T
@@ -45,7 +45,7 @@ def extend(
             U[:start, start:stop] = above
             corner -= above.T @ above
         lower = _damped_cholesky(corner, damping)
-        if is_single and (lower.diagonal() ** 2 < _TRUSTED * diagonal).any():
+        if is_single and (lower.diagonal() ** 2 < TRUSTED * diagonal).any():
             return False
         U[start:stop, start:stop] = lower.T
     return True

@@ -1,4 +1,8 @@
-"""A line search that reads slopes only, so that an outlier of any size cannot drown it in rounding."""
+"""A line search that reads slopes only, so that an outlier of any size cannot drown it in rounding.
+
+It is Newton's method on the slope, within a bracket, up to the strong Wolfe curvature condition (Nocedal and Wright,
+2006, section 3.1).
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +10,14 @@ import numpy as np
 
 from .._compile import Floats, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
+
+_FLAT = 0.1  # of the first slope: Wolfe's constant, at its usual value for conjugate gradients
+_FIRST_TRIAL, _GROWTH = 4.0, 8.0  # the longest first step, and its growth: with little curvature, Newton overshoots
+# The limit is tried first if the minimum seems to lie beyond the first share of it. Short of the second, the objective
+# may be rising there, and is bounded over so many strides.
+_NEAR_LIMIT, _PAST_LIMIT, _STRIDES = 0.6, 1.5, 5
+_SAFETY = 0.9  # of the fall that convexity proves, against rounding
+_BISECT_EVERY, _MOST_TRIALS, _ROUNDING = 4, 200, 1e-13  # so the bracket can shrink to rounding, whatever Newton does
 
 
 class Rows(NamedTuple):
@@ -52,30 +64,30 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
     lipschitz *= PEAKS[loss.kernel] / loss.bandwidth
     step = low = 0.0
     high = np.inf
-    trial = min(-start / second, 4.0) if second > 0.0 else 1.0
-    if trial > 0.6 * limit:
+    trial = min(-start / second, _FIRST_TRIAL) if second > 0.0 else 1.0
+    if trial > _NEAR_LIMIT * limit:
         # The limit makes a coefficient exactly zero, so take it if the objective falls at all. Slopes only
         # rise, so their sum at the ends of equal strides bounds the change from above.
-        rise, strides = 0.0, 1 if trial > 1.5 * limit else 5
+        rise, strides = 0.0, 1 if trial > _PAST_LIMIT * limit else _STRIDES
         for _ in range(strides):
             rise += _move(loss, weights, rows, change, limit / strides)[0] + penalty_slope
         if rise < 0.0:
             return limit
         step = high = limit
-        trial = min(trial, 0.6 * limit)
-    for attempt in range(200):
+        trial = min(trial, _NEAR_LIMIT * limit)
+    for attempt in range(_MOST_TRIALS):
         first, second = _move(loss, weights, rows, change, trial - step)
         step, first = trial, first + penalty_slope
         # Past the minimum, convexity and the bound on curvature can still prove that the objective fell.
-        fell = first <= 0.0 or 2.0 * lipschitz * step * first < 0.9 * (first - start) ** 2
-        if fell and (step == limit or abs(first) <= -0.1 * start):
+        fell = first <= 0.0 or 2.0 * lipschitz * step * first < _SAFETY * (first - start) ** 2
+        if fell and (step == limit or abs(first) <= -_FLAT * start):
             break
         low, high = (step, high) if first < 0.0 else (low, step)
         trial = step - first / second if second > 0.0 else np.inf
         if high == np.inf:
-            trial = min(trial, 8.0 * step, limit)
-        elif high - low <= 1e-13 * high:
+            trial = min(trial, _GROWTH * step, limit)
+        elif high - low <= _ROUNDING * high:
             break
-        elif not low < trial < high or attempt % 4 == 3:
+        elif not low < trial < high or (attempt + 1) % _BISECT_EVERY == 0:
             trial = 0.5 * (low + high)
     return step

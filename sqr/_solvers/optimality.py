@@ -1,6 +1,7 @@
 """The optimality conditions, and the columns nearest to breaking them.
 
-A column's score is its product with the rows' weighted slopes: minus the loss's gradient.
+A column's score is its product with the rows' weighted slopes: minus the loss's gradient. The working
+set grows with the model, as in Blitz (Johnson and Guestrin, 2015).
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,9 @@ from .screening import products, shared_products, to_scores
 COUNT, IS_CURRENT = range(2)
 LEAST_NEW = 10  # columns that may join the working set at once, beside half as many as are in the model
 WATCHED = 0.5  # of the KKT residual: a column so close to its penalty is likely to enter during the solve
+NEGLIGIBLE_VIOLATION = 0.1  # of the target: coordinate descent skips a column with less
+_BISECTIONS = 10  # of the cut-off for the working set, which need not be exact
+_INNER_SHARE = 0.3  # of the violations outside a working set: there is no use in solving it far beyond them
 
 
 @lru_cache(maxsize=1)
@@ -63,7 +67,7 @@ class WorkingSet(NamedTuple):
 
 
 @inner_leaf
-def pull(score: float, penalty: float, positive: bool) -> float:
+def feasible_score(score: float, penalty: float, positive: bool) -> float:
     """The size of the score of a column at zero, in a direction that it may take."""
     return 0.0 if positive and penalty > 0.0 and score < 0.0 else abs(score)
 
@@ -72,7 +76,7 @@ def pull(score: float, penalty: float, positive: bool) -> float:
 def violation(coef: float, score: float, penalty: float, positive: bool) -> float:
     """The distance from the score to the subdifferential of penalty * |coef|."""
     if coef == 0.0:
-        return max(pull(score, penalty, positive) - penalty, 0.0)
+        return max(feasible_score(score, penalty, positive) - penalty, 0.0)
     return abs(score - (penalty if coef > 0.0 else -penalty))
 
 
@@ -113,7 +117,7 @@ def shortlist(
     excess, listed = np.empty(len(score)), np.empty(len(score), np.int64)
     count, low, high = 0, -margin, 0.0
     for j in range(len(score)):  # without branches, which would be mispredicted
-        size = pull(score[j], penalty[j], positive)
+        size = feasible_score(score[j], penalty[j], positive)
         above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
         excess[count], listed[count] = above_penalty, j
         count += above_penalty > low
@@ -123,7 +127,7 @@ def shortlist(
             out[a] = listed[a]
         return count, 0.0
     worst = high
-    for _ in range(10):
+    for _ in range(_BISECTIONS):
         middle, above = 0.5 * (low + high), 0
         for a in range(count):
             above += excess[a] > middle
@@ -211,5 +215,4 @@ def known_residual(coef: Floats, penalty: Floats, positive: bool, working: Worki
 
 @inner_leaf
 def inner_target(tol: float, left_out: float) -> float:
-    """There is no use in solving a working set far beyond the violations outside it."""
-    return max(tol, 0.3 * left_out)
+    return max(tol, _INNER_SHARE * left_out)

@@ -4,31 +4,46 @@ All the time goes on reading X, so an iteration reads it once, and all folds sha
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._compile import Floats, Ints, compiled
+from .base import Solver
+from .coarse import ERROR
 from .evaluation import Derivatives, Evaluation, Point
 from .lockstep import Steps
-from .optimality import pull, violation
+from .optimality import NEGLIGIBLE_VIOLATION, feasible_score, violation
 from .penalty import Penalty
 from .smooth import SmoothSolver, damping
 
 _SAMPLE = 100  # rows of the Hessian for each column in the model, at least
+_SAMPLED = 1.0  # entries of X for each row, since an entry read out of order is dear
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
+_QUICK_PASSES = 2  # after so many, the Hessian may be what slows the solve
 _OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
-_RATE = 0.03  # about the share of the KKT residual that is left after a step near the solution
+_RATE = 0.015  # about the share of the KKT residual that is left after a step near the solution
 _WATCHED = 0.2  # of the KKT residual: a column so close to its penalty is read in the next pass too
+# Early passes read only the 16-bit copy: if its steps are so fine, in standard deviations, the KKT residual was so far
+# above what rounding adds, and the solve has taken fewer passes than the last number.
+_FINE_STEP, _ROUNDED_KKT, _ROUNDED_PASSES = 1e-3, 3e-5, 10
 _MODEL_TOL = 1e-3  # of the KKT residual: how exactly the quadratic model is minimised
 
 
 @compiled
-def _kkt_residual(coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
-    worst = 0.0
+def _violations(coef: Floats, score: Floats, error: Floats, penalty: Floats, positive: bool) -> Floats:
+    """The most that each can be."""
+    result = np.empty(len(coef))
     for a in range(len(coef)):
-        distance = violation(coef[a], score[a], penalty[a], positive)
-        worst = max(worst, distance) if distance == distance else np.inf
-    return worst
+        low, high = score[a] - error[a], score[a] + error[a]
+        distance = max(violation(coef[a], low, penalty[a], positive), violation(coef[a], high, penalty[a], positive))
+        result[a] = distance if distance == distance else np.inf
+    return result
+
+
+def _violations_at(at: Derivatives, penalty: Penalty) -> Floats:
+    return _violations(at.coef[at.columns], at.score, at.error, penalty.l1[at.columns], penalty.positive)
 
 
 @compiled
@@ -47,11 +62,11 @@ def _minimise_model(
         worst = 0.0
         for a in range(len(coef)):
             distance = violation(coef[a], score[a], penalty[a], positive)
-            if distance <= 0.1 * tol:
+            if distance <= NEGLIGIBLE_VIOLATION * tol:
                 continue
-            worst, bend = max(worst, distance), hessian[a, a] + ridge
-            free = coef[a] + score[a] / bend
-            new = math.copysign(max(pull(free, penalty[a], positive) - penalty[a] / bend, 0.0), free)
+            worst, diagonal = max(worst, distance), hessian[a, a] + ridge
+            free = coef[a] + score[a] / diagonal
+            new = math.copysign(max(feasible_score(free, penalty[a], positive) - penalty[a] / diagonal, 0.0), free)
             move, coef[a] = new - coef[a], new
             for b in range(len(coef)):
                 score[b] -= move * hessian[a, b]
@@ -65,26 +80,43 @@ class ProximalNewton(SmoothSolver):
 
     def _prepare(self) -> None:
         self._at: Derivatives | None = None  # at `coef`; between solves, of all columns
+        self._doubt = ERROR * self.X.step * self.X.inverse_sd  # twice a screening's error at the median, or more
+        self._is_coarse_enough = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
         self._everything = np.arange(len(self.coef))
         self._curvature = 1 / (self.spread + self.loss.bandwidth)  # its mean, as last seen; at first a guess
 
+    def start_from_best(self, stages: Sequence[Solver], penalty: Penalty) -> None:
+        known = [(stage, stage._at) for stage in (self, *stages) if isinstance(stage, ProximalNewton) and stage._at]
+        if known and (best := min(known, key=lambda pair: _violations_at(pair[1], penalty).max())[0]) is not self:
+            self._at, self.coef, self._curvature, self.residual[:] = best._at, best.coef, best._curvature, best.residual
+
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        at, passes, done = self._at or (yield from self._evaluate(self.coef, self._everything, 0)), 0, 0
+        at, passes, done = self._at or (yield from self._evaluate(self.coef, np.flatnonzero(self.coef), True, 0)), 0, 0
+        whole = at
         while True:
-            kkt = _kkt_residual(at.coef[at.columns], at.score, penalty.l1[at.columns], penalty.positive)
+            whole = at if at.is_whole else whole
+            # A column that a screening is unlikely to clear would cost two more passes.
+            doubtful = np.flatnonzero(np.abs(whole.score) + self._doubt > penalty.l1)
+            kkt = float(_violations_at(at, penalty).max())
             self.has_given_up = passes >= _MOST_PASSES and kkt > tol
             if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:
                 if at.is_whole:
                     self._at, self.coef, self._working.score[:] = at, at.coef, at.score
                     return kkt, done
-                at, passes = (yield from self._evaluate(at.coef, self._everything, passes)), passes + 1
+                at, passes = (
+                    (yield from self._evaluate(at.coef, np.union1d(at.columns, doubtful), True, passes)),
+                    passes + 1,
+                )
                 continue
             goal, near = self._newton_point(at, penalty, kkt)
-            columns = self._everything if kkt * _RATE <= tol else near
+            if is_last := kkt * _RATE <= tol:
+                near = np.union1d(near, doubtful)
             move, step, done = goal - at.coef, 1.0, done + 1
             start = _slope(at, penalty.l1, move, is_leaving=True)
             while True:
-                trial = yield from self._evaluate(goal if step == 1 else at.coef + step * move, columns, passes)
+                trial = yield from self._evaluate(
+                    goal if step == 1 else at.coef + step * move, near, is_last, passes, kkt
+                )
                 passes, end = passes + 1, _slope(trial, penalty.l1, move, is_leaving=False)
                 if end <= -_OVERSHOOT * start or not start < 0 or passes >= _MOST_PASSES:
                     break
@@ -99,19 +131,23 @@ class ProximalNewton(SmoothSolver):
         _minimise_model(at.hessian, ridge, coef, score, own, penalty.positive, _MODEL_TOL * kkt, most_cycles)
         goal = at.coef.copy()
         goal[at.columns] = coef
-        return goal, at.columns[was_in | (coef != 0) | (np.abs(score) > own - _WATCHED * kkt)]
+        return goal, at.columns[was_in | (coef != 0) | (np.abs(score) + at.error > own - _WATCHED * kkt)]
 
-    def _evaluate(self, coef: Floats, columns: Ints, passes: int) -> Steps[Derivatives]:
+    def _evaluate(self, coef: Floats, near: Ints, is_whole: bool, passes: int, kkt: float = 0.0) -> Steps[Derivatives]:
         """The sample costs less than the pass at first, and doubles with each pass of a slow solve."""
-        sample = max(len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef))) * 2.0 ** max(
-            passes - 2, 0
-        )
-        residual = self.residual if len(columns) == len(coef) else self.residual[:0]
-        point = Point(self.X, self.y, coef, np.flatnonzero(coef), columns, float(self._curvature / sample), residual)
+        columns = self._everything if is_whole else near
+        sample = max(_SAMPLED * len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
+        sample *= 2.0 ** max(passes - _QUICK_PASSES, 0)
+        is_whole = len(columns) == len(coef)
+        residual = self.residual if is_whole else self.residual[:0]
+        may_round = self._is_coarse_enough and passes < _ROUNDED_PASSES
+        is_rough = may_round and not is_whole and kkt > _ROUNDED_KKT
+        exact, threshold = near[:0] if is_rough else near, float(self._curvature / sample)
+        point = Point(self.X, self.y, coef, np.flatnonzero(coef), exact, may_round, columns, threshold, residual)
         yield (evaluation := Evaluation(point, self.loss))
         assert evaluation.result is not None
         self._curvature = evaluation.result.curvature
-        return evaluation.result
+        return replace(evaluation.result, error=np.zeros(len(columns))) if is_rough else evaluation.result
 
 
 def _slope(at: Derivatives, penalty: Floats, move: Floats, is_leaving: bool) -> float:

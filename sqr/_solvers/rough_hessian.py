@@ -3,28 +3,13 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled, inner, inner_leaf
+from .._compile import Floats, Ints, inner, inner_leaf
+from .coarse import TINY, Singles, gather_roughly
 from .columns import Columns, total
 
-Singles = NDArray[np.float32]
 NEGLIGIBLE = 0.01  # of the mean curvature: a row with less is left out
 _VECTOR = 32  # rows are padded to whole vector instructions
-
-
-@compiled
-def gather_coarse(X: Columns, chosen: Ints, rows: Ints, factors: Singles, out: Singles) -> None:
-    """`columns.gather`, from the 16-bit copy."""
-    picked = np.empty(len(rows), np.int16)
-    for a in range(len(chosen)):
-        j = chosen[a]
-        column = X.coarse[j]
-        for b in range(len(rows)):
-            picked[b] = column[np.uint64(rows[b])]
-        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
-        for b in range(len(rows)):
-            out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
 
 
 @inner
@@ -40,14 +25,14 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats) -> Singles:
     while count % _VECTOR:
         rows[count], roots[count], count = 0, 0.0, count + 1
     root = np.empty((len(chosen) * (len(X.coarse) > 0), count), np.float32)
-    gather_coarse(X, chosen[: len(root)], rows[:count], roots, root)
+    gather_roughly(X, chosen[: len(root)], rows[:count], roots, root)
     return root
 
 
 @inner_leaf
 def times(root: Singles, v: Floats, scratch: Singles, out: Floats) -> None:
     """out = R R' v."""
-    last, width, largest = len(v) - 1, root.shape[1], 1e-300
+    last, width, largest = len(v) - 1, root.shape[1], TINY
     for a in range(last + 1):
         largest = max(largest, abs(v[a]))
     for i in range(width):

@@ -1,7 +1,8 @@
-"""Exact quantile regression: a primal simplex on the small square basis, with long steps.
+"""Exact quantile regression: a primal simplex on the small square basis, with long steps (Barrodale and Roberts, 1973).
 
-A vertex has k member columns and k pinned rows of zero residual. A pivot releases a row or admits a column,
-and passes kinks for as long as the objective falls. Penalties are only costs, so any vertex is a warm start.
+A vertex has k basic columns, and interpolates k rows. A pivot releases a row or admits a column, whichever gives the
+steepest edge (Forrest and Goldfarb, 1992), and passes kinks for as long as the objective falls. Penalties are only
+costs, so any vertex is a warm start.
 Ties would make pivots stall, so the walk is on a minutely perturbed y; the answer is computed from the true y.
 """
 
@@ -20,49 +21,52 @@ from .screening import is_worth_sharing
 
 _PERTURBATION = 1e-9  # of the spread of y
 _CLEARLY = 1e3  # perturbations, beyond which a residual is on the wrong side
-_LOOSEST_TOL = 1e-10
+_OWN_SIZE = 1e-3  # a huge y is perturbed in proportion to this share of itself, or rounding would undo it
+_LOOSEST_TOL = 1e-10  # a vertex is optimal or not, so only rounding is allowed for
+_PIVOT_TOL = 1e-11  # of an edge's size: a smaller entry is rounding, and no pivot is taken on it
+_SUM_ERROR = 1e-9  # relative: the same gains, summed in another order, must still end the descent
 _TIED = 1e-12  # of the spread of y: a coefficient so small is a tie at zero
-_PIVOTS_PER_CHECK = 30
-_PIVOTS_PER_INVERSION = 1000
+_PIVOTS_PER_CHECK = 30  # they cost about what a look at all columns does
+_PIVOTS_PER_INVERSION = 1000  # before the updates' rounding errors come near the tolerance
 _ROW_COST = 40  # an entry that is read across the columns costs so many that are read down one
 _MOST_REACHES = 8  # guesses at the length of a step, before all kinks are listed
+# The first guess is this share of the step for evenly spread kinks, since a fit passes through the densest part.
+_FIRST_REACH, _REACH_GROWTH = 0.25, 3.0
 _PIVOT_OVERHEAD = 20  # finding the blocking kink costs about as much as reading so many columns
 
 
 class _Vertex(NamedTuple):
     coef: Floats
     residual: Floats
-    slope: Floats  # on pinned rows, the dual variables
-    side: Floats  # of the fit that each row is on; 0 when pinned
+    slope: Floats  # on interpolated rows, the dual variables
+    side: Floats  # of the fit that each row is on; 0 when interpolated
     sign: Floats  # of each coefficient
-    loose: Floats  # 1 for a coefficient of the starting point that is neither zero nor yet a member
-    members: Ints
-    pinned: Ints
-    edges: Floats  # row r is the move that raises the fit at pinned row r by 1: the basis's inverse, transposed
+    superbasic: Floats  # 1 for a coefficient of the starting point that is neither zero nor yet basic
+    basic: Ints
+    interpolated: Ints
+    edges: Floats  # row r is the move that raises the fit at interpolated row r by 1: the basis's inverse, transposed
 
 
 @inner_leaf
-def _update_scores(
-    X: Columns, members: Ints, slope: Floats, rows: Ints, by: Floats, score: Floats, out: Floats
-) -> None:
+def _update_scores(X: Columns, basic: Ints, slope: Floats, rows: Ints, by: Floats, score: Floats, out: Floats) -> None:
     """After those rows' slopes changed `by` so much. A row is dear to read, so with many it starts afresh."""
     if len(rows) * _ROW_COST > len(slope) or not len(X.dense):
-        correlate(X, members, slope, score)
+        correlate(X, basic, slope, score)
         return
     for at in range(len(rows)):
-        gather(X, members, rows[at : at + 1], by[at:], out)
-        for a in range(len(members)):
-            score[members[a]] += out[a, 0]
+        gather(X, basic, rows[at : at + 1], by[at:], out)
+        for a in range(len(basic)):
+            score[basic[a]] += out[a, 0]
 
 
 @inner_leaf
 def _update_duals(
     X: Columns, v: _Vertex, size: int, tau: float, penalty: Floats, score: Floats, compact: Floats, tol: float
 ) -> tuple[int, float]:
-    """Make the members' scores equal their penalties. Returns the steepest row to release, and how steep."""
-    members, edges, slope = v.members, v.edges, v.slope
+    """Make the basic columns' scores equal their penalties. Returns the steepest row to release, and how steep."""
+    basic, edges, slope = v.basic, v.edges, v.slope
     for a in range(size):
-        j = members[a]
+        j = basic[a]
         compact[a], score[j] = penalty[j] * v.sign[j] - score[j], penalty[j] * v.sign[j]
     best, steepest = -1, 0.0
     for r in range(size):
@@ -70,7 +74,7 @@ def _update_duals(
         for a in range(size):
             shift += edges[r, a] * compact[a]
             length += edges[r, a] * edges[r, a]
-        i = v.pinned[r]
+        i = v.interpolated[r]
         slope[i] += shift
         excess = max(slope[i] - tau * X.weights[i], (tau - 1.0) * X.weights[i] - slope[i])
         if excess > tol and excess * excess > steepest * length:
@@ -82,8 +86,8 @@ def _update_duals(
 def _border(X: Columns, v: _Vertex, size: int, j: int, block: Floats, ones: Floats) -> float:
     """Write column j into the basis's spare place, held at its value. Returns its edge's squared length."""
     edges = v.edges
-    v.members[size] = j
-    gather(X, v.members[size : size + 1], v.pinned[:size], ones, block)
+    v.basic[size] = j
+    gather(X, v.basic[size : size + 1], v.interpolated[:size], ones, block)
     for a in range(size):
         edges[size, a] = edges[a, size] = 0.0
     for r in range(size):
@@ -120,15 +124,14 @@ def _row_kinks(
         gains[i] = weights[i] * abs(change[i]) if is_ahead else 0.0
         whole += gains[i]
         spacing += weights[i] * abs(residual[i]) if is_ahead else 0.0
-    # Were the kinks evenly spread, this step would do. A fit passes through the densest part, so start lower.
-    reach = 0.25 * (descent + whole / n) * spacing / (whole * whole)
+    reach = _FIRST_REACH * (descent + whole / n) * spacing / (whole * whole)
     for attempt in range(_MOST_REACHES + 1):
         gained = 0.0
         for i in range(n):
             gained += gains[i] if steps[i] <= reach else 0.0
-        if gained > descent * (1.0 + 1e-9):
+        if gained > descent * (1.0 + _SUM_ERROR):
             break
-        reach = 3.0 * reach if attempt < _MOST_REACHES and reach > 0.0 else np.inf
+        reach = _REACH_GROWTH * reach if attempt < _MOST_REACHES and reach > 0.0 else np.inf
     count = 0
     for i in range(n):
         if steps[i] <= reach and gains[i] > 0.0:
@@ -170,7 +173,7 @@ def _blocking_kink(kinks: Floats, owners: Ints, count: int, descent: float) -> i
 
 @inner_leaf
 def _exchange(edges: Floats, size: int, released: int, constraint: Floats) -> None:
-    """Put a new constraint, given by its entries in the members, in place of the released one."""
+    """Put a new constraint, given by its entries in the basic columns, in place of the released one."""
     pivot = 0.0
     for a in range(size):
         pivot += edges[released, a] * constraint[a]
@@ -201,40 +204,40 @@ def _pivot(
     most: int,
 ) -> tuple[int, int]:
     """Pivot until the working set is optimal, `most` times at most. Returns the basis's size and the count."""
-    coef, residual, slope, side, sign, loose, members, pinned, edges = v
+    coef, residual, slope, side, sign, superbasic, basic, interpolated, edges = v
     weights, n, room = X.weights, len(residual), len(working) + 1
     move, change, compact, ones = np.empty(len(coef)), np.empty(n), np.empty(room), np.ones(room)
     kinks, owners, outside = np.empty((n + room, 2)), np.empty(n + room, np.int64), np.empty(room, np.int64)
     steps, gains, pivots = np.empty(n), np.empty(n), 0
     changed, by, n_changed = np.empty(n + 1, np.int64), np.empty(n + 1), n  # the rows whose slopes a pivot changed
     while True:
-        _update_scores(X, members[:size], slope, changed[:n_changed], by, score, compact.reshape(room, 1))
+        _update_scores(X, basic[:size], slope, changed[:n_changed], by, score, compact.reshape(room, 1))
         n_changed = 0
         released, steepest = _update_duals(X, v, size, tau, penalty, score, compact, tol)
         count = 0
         for j in working:
             outside[count] = j
-            count += sign[j] == 0.0 or loose[j] > 0.0
+            count += sign[j] == 0.0 or superbasic[j] > 0.0
         correlate(X, outside[:count], slope, score)
         entering, excess = no_index(), tol
         for j in outside[:count]:
-            if loose[j] > 0.0:
+            if superbasic[j] > 0.0:
                 entering, excess = j, np.inf
             elif violation(0.0, score[j], penalty[j], positive) > excess:
                 entering, excess = j, abs(score[j]) - penalty[j]
         if pivots == most or (released < 0 and entering < 0):
-            correlate(X, members[:size], slope, score)
+            correlate(X, basic[:size], slope, score)
             return size, pivots
         pivots += 1
 
         if entering >= 0 and excess**2 > steepest * _border(X, v, size, entering, compact.reshape(1, room), ones):
-            if loose[entering] == 0.0:
+            if superbasic[entering] == 0.0:
                 sign[entering] = 1.0 if score[entering] > 0.0 else -1.0
-            pull = score[entering] - penalty[entering] * sign[entering]
-            direction = -sign[entering] if abs(pull) <= tol else 1.0 if pull > 0.0 else -1.0
-            descent, released, size, loose[entering] = pull * direction, size, size + 1, 0.0
+            reduced_cost = score[entering] - penalty[entering] * sign[entering]
+            direction = -sign[entering] if abs(reduced_cost) <= tol else 1.0 if reduced_cost > 0.0 else -1.0
+            descent, released, size, superbasic[entering] = reduced_cost * direction, size, size + 1, 0.0
         else:
-            entering, i = -1, pinned[released]
+            entering, i = -1, interpolated[released]
             side[i] = 1.0 if slope[i] > 0.0 else -1.0
             bound = weights[i] * (tau - (side[i] < 0.0))
             changed[0], by[0], n_changed = i, bound - slope[i], 1
@@ -242,12 +245,12 @@ def _pivot(
 
         negligible = 0.0
         for a in range(size):
-            move[members[a]] = direction * edges[released, a]
-            negligible += 1e-11 * abs(edges[released, a])
-        combine(X, members[:size], move, change)
+            move[basic[a]] = direction * edges[released, a]
+            negligible += _PIVOT_TOL * abs(edges[released, a])
+        combine(X, basic[:size], move, change)
         count = _row_kinks(v, weights, change, negligible, descent, kinks, owners, steps, gains)
         for a in range(size):
-            j = members[a]
+            j = basic[a]
             if move[j] * sign[j] < -negligible and (penalty[j] > 0.0 or j == entering):
                 is_wall = positive and penalty[j] > 0.0  # it ends any descent
                 gain = 2.0 * descent + 1.0 if is_wall else 2.0 * penalty[j] * abs(move[j])
@@ -261,7 +264,7 @@ def _pivot(
         step = kinks[blocking, 0]
         for i in range(n):
             residual[i] -= step * change[i]
-        for j in members[:size]:
+        for j in basic[:size]:
             coef[j] += step * move[j]
             if penalty[j] == 0.0 and j != entering:  # it passes zero freely, but may be penalised later
                 sign[j] = 1.0 if coef[j] > 0.0 else -1.0
@@ -272,20 +275,20 @@ def _pivot(
                 changed[n_changed], by[n_changed] = owner, side[owner] * weights[owner]
                 n_changed += 1
             else:
-                sign[members[owner - n]] *= -1.0
+                sign[basic[owner - n]] *= -1.0
 
         owner = owners[blocking]
         if owner < n:
-            pinned[released], side[owner], residual[owner] = owner, 0.0, 0.0
-            gather(X, members[:size], pinned[released : released + 1], ones, compact.reshape(room, 1))
+            interpolated[released], side[owner], residual[owner] = owner, 0.0, 0.0
+            gather(X, basic[:size], interpolated[released : released + 1], ones, compact.reshape(room, 1))
         else:
             for a in range(size):
                 compact[a] = a == owner - n
         _exchange(edges, size, released, compact)
         if owner >= n:
             size, leaving = size - 1, owner - n
-            coef[members[leaving]] = sign[members[leaving]] = 0.0
-            members[leaving], pinned[released] = members[size], pinned[size]
+            coef[basic[leaving]] = sign[basic[leaving]] = 0.0
+            basic[leaving], interpolated[released] = basic[size], interpolated[size]
             for a in range(size + 1):
                 edges[released, a] = edges[size, a]
             for r in range(size):
@@ -305,19 +308,19 @@ def _unperturb(
     residual: Floats,
 ) -> float:
     """Move to the basis's vertex for the true y. Returns how far the rows' slopes are from valid there."""
-    members, weights, outside, wrong_side = v.members[:size], X.weights, 0.0, 0.0
+    basic, weights, outside, wrong_side = v.basic[:size], X.weights, 0.0, 0.0
     support, count = np.empty(len(coef), np.int64), 0
-    for j in range(len(coef)):  # more than the members, if the walk was cut short before its first vertex
+    for j in range(len(coef)):  # more than the basic columns, if the walk was cut short before its first vertex
         support[count] = j
         count += v.sign[j] != 0.0
     support = support[:count]
     combine(X, support, coef, residual)
     for r in range(size):
-        i = v.pinned[r]
+        i = v.interpolated[r]
         outside = max(outside, abs(v.slope[i] - (tau - 0.5) * weights[i]) - weights[i] / 2)
         for a in range(size):
-            coef[members[a]] += (y[i] - residual[i]) * v.edges[r, a]
-    for j in members:
+            coef[basic[a]] += (y[i] - residual[i]) * v.edges[r, a]
+    for j in basic:
         if abs(coef[j]) < _TIED * spread or (coef[j] * v.sign[j] < 0.0 and penalty[j] > 0.0):
             coef[j] = 0.0
     combine(X, support, coef, residual)
@@ -332,7 +335,7 @@ class Simplex(Solver):
 
     def _prepare(self) -> None:
         jitter = np.random.default_rng(0).uniform(-1, 1, len(self.y))
-        self._perturbed = self.y + jitter * _PERTURBATION * (self.spread + 1e-3 * np.abs(self.y))
+        self._perturbed = self.y + jitter * _PERTURBATION * (self.spread + _OWN_SIZE * np.abs(self.y))
         self._restart(self.coef.copy())
 
     def _restart(self, coef: Floats) -> None:
@@ -340,9 +343,11 @@ class Simplex(Solver):
         residual = self._residual_of(coef, self._perturbed)
         side = np.where(residual < 0, -1.0, 1.0)
         slope = self.X.weights * (self.loss.quantile - (side < 0))
-        members, pinned = np.zeros((2, min(len(coef), len(side)) + 2), np.int64)
-        loose = (coef != 0).astype(float)
-        self._vertex = _Vertex(coef, residual, slope, side, np.sign(coef), loose, members, pinned, np.empty((0, 0)))
+        basic, interpolated = np.zeros((2, min(len(coef), len(side)) + 2), np.int64)
+        superbasic = (coef != 0).astype(float)
+        self._vertex = _Vertex(
+            coef, residual, slope, side, np.sign(coef), superbasic, basic, interpolated, np.empty((0, 0))
+        )
         self._size = self._pivots_since_inversion = 0
         self._working.forget()
 
@@ -351,7 +356,7 @@ class Simplex(Solver):
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         tol, working, done, l1, positive = min(tol, _LOOSEST_TOL), self._working, 0, penalty.l1, penalty.positive
-        if np.isinf(l1[self._vertex.members[: self._size]]).any():  # a member that ties hold at zero
+        if np.isinf(l1[self._vertex.basic[: self._size]]).any():  # a basic column that ties hold at zero
             self._restart(self.coef.copy())
         while True:
             if not len(working.columns):  # a negative tolerance always lists the columns
@@ -382,7 +387,7 @@ class Simplex(Solver):
         """Clear the rounding error that the updates have gathered."""
         vertex, size = self._vertex, self._size
         basis = np.empty((size, size))
-        gather(self.X, vertex.members[:size], vertex.pinned[:size], np.ones(size), basis)
+        gather(self.X, vertex.basic[:size], vertex.interpolated[:size], np.ones(size), basis)
         try:
             vertex.edges[:size, :size] = np.linalg.inv(basis)
         except np.linalg.LinAlgError:

@@ -12,7 +12,7 @@ from .lockstep import Steps
 from .optimality import check, inner_target, known_residual
 from .penalty import Penalty
 
-_LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
+LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
 
 
@@ -22,7 +22,7 @@ def damping(curvature: float, spread: float, kkt: float) -> float:
 
     It shrinks with the KKT residual, which keeps convergence fast (Li, Fukushima, Qi and Yamashita, 2004).
     """
-    return max(curvature, _LEAST_CURVATURE / spread) * max(_DAMPING * min(kkt, 1.0), _LEAST_DAMPING)
+    return max(curvature, LEAST_CURVATURE / spread) * max(_DAMPING * min(kkt, 1.0), _LEAST_DAMPING)
 
 
 class SmoothSolver(Solver):

@@ -21,6 +21,8 @@ from .penalty import Penalty
 from .smooth import WorkingSetSolver, damping
 
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
+_COORDINATE_SHARE = 0.05  # of its violation: the next coordinates' moves undo any more accuracy
+_OF_TARGET, _OF_KKT = 0.3, 0.01  # a sweep skips a column whose violation is below either share
 _SLOW_SWEEP = 0.2  # a sweep that leaves more than this share of the KKT residual is followed by a Newton step
 _FAIR_STEP = 0.3  # of a Newton step; a shorter one shows that its direction was poor
 _SAME_PRODUCT = 1e-12  # a relative difference that is only rounding
@@ -60,7 +62,7 @@ def _minimise_coordinate(
         -np.inf,
         np.inf,
         spread / largest,
-        max(0.05 * violation(coef, score, penalty, positive), tol),
+        max(_COORDINATE_SHARE * violation(coef, score, penalty, positive), tol),
     )
     for _ in range(_MOST_TRIALS):
         gradient = np.copysign(penalty, coef if coef != 0.0 else score) - score
@@ -159,11 +161,11 @@ def _newton_step(
         for i in range(len(change)):
             change[i] *= rows.curvature[i]
         correlate(X, support, change, score)
-        bend = 0.0
+        curvature_along = 0.0
         for a in range(size):
             score[support[a]] += ridge * direction[a]
-            bend += direction[a] * score[support[a]]
-        length, before, norm = norm / bend, norm, 0.0
+            curvature_along += direction[a] * score[support[a]]
+        length, before, norm = norm / curvature_along, norm, 0.0
         for a in range(size):
             move[a] += length * direction[a]
             remainder[a] -= length * score[support[a]]
@@ -193,9 +195,9 @@ def _newton_step(
 def _without_duplicates(
     X: Columns, coef: Floats, working: Ints, penalty: Floats, positive: bool, probe: Floats
 ) -> Ints:
-    """Leave out each column at zero that has a twin, which it would only share a coefficient with.
+    """Leave out each column at zero that has a duplicate, which it would only share a coefficient with.
 
-    `probe` is random on the rows with weight, so only twins have the same product with it.
+    `probe` is random on the rows with weight, so only duplicates have the same product with it.
     """
     products, is_kept = np.empty(len(coef)), np.ones(len(working), np.bool_)
     correlate(X, working, probe, products)
@@ -207,10 +209,10 @@ def _without_duplicates(
             end += 1
         for a in order[start:end]:
             for b in order[start:end]:
-                j, twin = working[a], working[b]
-                if positive and products[j] * products[twin] < 0.0:  # a mirror image cannot stand in
+                j, duplicate = working[a], working[b]
+                if positive and products[j] * products[duplicate] < 0.0:  # a mirror image cannot stand in
                     continue
-                if coef[j] == 0.0 and penalty[twin] == penalty[j] and (coef[twin] != 0.0 or b < a):
+                if coef[j] == 0.0 and penalty[duplicate] == penalty[j] and (coef[duplicate] != 0.0 or b < a):
                     is_kept[a] = False
         start = end
     return working[is_kept]
@@ -248,7 +250,9 @@ def _descend(
     distinct = _without_duplicates(X, coef, working, penalty, positive, probe)
     while iterations < max_iter:
         iterations += 1
-        _sweep(X, loss, spread, coef, rows, distinct, penalty, positive, max(0.3 * target, 0.01 * kkt), scratch)
+        _sweep(
+            X, loss, spread, coef, rows, distinct, penalty, positive, max(_OF_TARGET * target, _OF_KKT * kkt), scratch
+        )
         before, kkt = kkt, _residual_on(X, coef, score, rows, working, penalty, positive)
         if kkt > target and kkt > _SLOW_SWEEP * before:
             _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, scratch)

@@ -1,0 +1,192 @@
+"""The active columns of Newton's method, and the Cholesky factor of their Hessian.
+
+An active column is free to move with a fixed sign, so the penalty is linear in it (Osborne, Presnell and Turlach,
+2000). The factor is updated as columns come and go, and made afresh when that is cheaper than going on with it.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._compile import Floats, Ints, inner, inner_leaf, no_index
+from . import cholesky, large_factor
+from .coarse import correlate_roughly
+from .columns import Columns, combine, correlate, total
+from .optimality import COUNT, WorkingSet, violation
+from .rough_hessian import NEGLIGIBLE
+from .smooth import damping
+
+# What the compiled code keeps between calls, as one record.
+_STATUS = np.dtype(
+    [
+        ("n_active", np.int64),
+        ("n_factored", np.int64),  # the first so many active columns are in the factor
+        ("iterations", np.int64),  # on this working set
+        ("damping", np.float64),  # on the factor's diagonal
+        ("staleness", np.float64),  # iterations lost to the factor since it was fresh
+        ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
+        ("kkt", np.float64),  # the working set's KKT residual
+        ("target", np.float64),  # and what it must fall to
+        ("may_round", np.bool_),  # single precision has not yet failed on these columns
+        ("has_drifted", np.bool_),  # the residuals and scores carry its error
+    ],
+    align=True,
+)
+JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no iteration has used
+# So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
+LONG_SOLVE, _EASING = 100, 1e-4
+
+_COLUMNS_PER_ITERATION = 25  # a fresh factor costs one iteration, and one more for each so many columns
+_APPENDING = 0.5  # iterations that it costs to append one column
+_APPENDING_IN_BLOCKS = 0.08  # the same, for each of many
+_LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
+_FEW_NEW = 4  # columns, which cost as much one by one as in a block
+_MOST_NEW, _MOST_PRODUCTS = 64, 1e9  # from so many new columns or multiplications on, BLAS appends faster
+_DUPLICATE = 1e-7  # of the tolerance: scores so close belong to duplicate columns
+_FIRST_ROOM = 40  # columns of the factor: enough for most sparse models
+
+
+class ActiveSet(NamedTuple):
+    sign: Floats  # 0 for a column that is not active
+    columns: Ints  # in the factor's order
+    factor: Floats
+    reference: Floats  # the rows' curvatures in the factor
+    status: Any  # an array of one _STATUS record
+
+    @classmethod
+    def empty(cls, X: Columns) -> Self:
+        p, status = len(X.step), np.zeros(1, _STATUS)
+        status["staleness"], status["may_round"] = np.inf, True
+        return cls(np.zeros(p), np.zeros(p, np.int64), np.empty((_FIRST_ROOM,) * 2), np.empty(len(X.weights)), status)
+
+
+@inner_leaf
+def activate(active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
+    """Add the working columns that should move. Returns the new size."""
+    score, sign, columns, status = working.score, active.sign, active.columns, active.status[0]
+    size, tol = status.n_active, status.target
+    for j in columns[:size]:
+        if coef[j] != 0.0:  # an unpenalised column may have changed sign
+            sign[j] = 1.0 if coef[j] > 0.0 else -1.0
+    for j in working.listed[: working.status[COUNT]]:
+        if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= tol):
+            continue
+        is_duplicate = False  # of an active column, whose coefficient it would only split
+        for m in columns[:size]:
+            is_duplicate |= abs(abs(score[m]) - abs(score[j])) <= _DUPLICATE * tol and penalty[m] == penalty[j]
+        if coef[j] != 0.0 or not is_duplicate:
+            sign[j] = 1.0 if (coef[j] if coef[j] != 0.0 else score[j]) > 0.0 else -1.0
+            columns[size] = j
+            size += 1
+    status.n_active = size
+    return int(size)
+
+
+@inner_leaf
+def deactivate(active: ActiveSet, size: int, position: int) -> int:
+    """Returns the new size."""
+    columns = active.columns
+    active.sign[columns[position]] = 0.0
+    cholesky.remove(active.factor, size, position)
+    for a in range(position, size - 1):
+        columns[a] = columns[a + 1]
+    return size - 1
+
+
+@inner_leaf
+def _discard_factor(X: Columns, active: ActiveSet, curvature: Floats, spread: float) -> None:
+    """Take the present curvatures for the next one."""
+    reference, status, weights, mean = active.reference, active.status[0], X.weights, total(curvature)
+    negligible, easing = (0.0, _EASING) if status.iterations >= LONG_SOLVE else (NEGLIGIBLE, 1.0)
+    for i in range(len(curvature)):
+        reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
+    status.damping = damping(mean, spread, easing * min(status.kkt, 1.0))
+    status.staleness, status.n_factored = 0.0, 0
+
+
+@inner_leaf
+def _append(X: Columns, active: ActiveSet, position: int, column: Floats, products: Floats, compact: Floats) -> None:
+    """Add the active column at `position` to the factor. The last three arguments are scratch space."""
+    columns, reference = active.columns, active.reference
+    products[columns[position]] = 1.0
+    combine(X, columns[position : position + 1], products, column)
+    for i in range(len(column)):
+        column[i] *= reference[i]
+    correlate(X, columns[: position + 1], column, products)
+    for a in range(position + 1):
+        compact[a] = products[columns[a]]
+    cholesky.append(active.factor, position, compact, active.status[0].damping)
+
+
+@inner
+def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> bool:
+    """Add the active columns after the first `known`. False if they are too collinear for single precision."""
+    coarse, reference, weighted = X.coarse, active.reference, np.empty((size - known, len(X.weights)))
+    for b in range(size - known):
+        j = active.columns[known + b]
+        gain, offset = X.step[j] * X.inverse_sd[j], X.center[j] * X.inverse_sd[j]
+        for i in range(len(reference)):
+            weighted[b, i] = (coarse[j, i] * gain - offset) * reference[i]
+    hessian = correlate_roughly(X, active.columns[:size], weighted)
+    for position in range(known, size):
+        diagonal = hessian[position - known, position]
+        cholesky.append(active.factor, position, hessian[position - known], active.status[0].damping)
+        if active.factor[position, position] ** 2 < large_factor.TRUSTED * diagonal:
+            return False
+    return True
+
+
+@inner
+def update_factor(
+    X: Columns, active: ActiveSet, curvature: Floats, spread: float, column: Floats, products: Floats, compact: Floats
+) -> bool:
+    """Append the new active columns, or start afresh if that is cheaper. False if Python must help."""
+    status, n = active.status[0], len(curvature)
+    size, new = status.n_active, status.n_active - status.n_factored
+    if size + cholesky.SPARE > len(active.factor):
+        return False
+    is_large = n * size * size > _LARGE_FACTOR
+    in_blocks = is_large and new > _FEW_NEW
+    appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
+    if status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION:
+        _discard_factor(X, active, curvature, spread)
+        if not is_large:
+            cholesky.gram(X, active.columns[:size], active.reference, active.factor)
+            cholesky.decompose(active.factor, size, status.damping)
+        return not is_large
+    is_small_block = 0 < new <= _MOST_NEW and (n + size) * size * new <= _MOST_PRODUCTS
+    if is_large and is_small_block and status.may_round and len(X.coarse):
+        status.may_round = _append_roughly(X, active, size - new, size)
+        status.n_factored *= status.may_round
+        return bool(status.may_round)
+    if in_blocks:
+        return False
+    for position in range(size - new, size):
+        _append(X, active, position, column, products, compact)
+    return True
+
+
+@inner_leaf
+def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, move: Floats, compact: Floats) -> int:
+    """Minimise the quadratic model, deactivating each column that reaches zero on the way. Returns the size."""
+    sign, columns, size = active.sign, active.columns, int(active.status[0].n_active)
+    remaining = active.status[0].trust  # along a Newton step, the model's gradient only shrinks by a factor
+    while True:
+        for a in range(size):
+            j = columns[a]
+            compact[a] = remaining * (score[j] - penalty[j] * sign[j])
+        cholesky.solve(active.factor, size, compact)
+        share, blocking = 1.0, no_index()
+        for a in range(size):
+            j = columns[a]
+            if penalty[j] > 0.0 and compact[a] * sign[j] < 0.0:
+                reach = max(-(coef[j] + move[j]) / compact[a], 0.0)
+                if reach < share:
+                    share, blocking = reach, a
+        for a in range(size):
+            move[columns[a]] += share * compact[a]
+        if blocking < 0:
+            return size
+        move[columns[blocking]] = -coef[columns[blocking]]
+        size = deactivate(active, size, blocking)
+        remaining *= 1.0 - share

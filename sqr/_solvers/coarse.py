@@ -1,0 +1,140 @@
+"""Products with the 16-bit copy of dense X, in single precision: a quarter of the memory traffic."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf, zero
+from .columns import COARSE_RANGE, Columns
+
+Singles = NDArray[np.float32]
+_Four = tuple[np.float32, np.float32, np.float32, np.float32]
+
+_ROWS = 1024  # summed in single precision at a time: this bounds the rounding error
+ERROR = 0.501 + COARSE_RANGE * (_ROWS + 2) * 2.0**-24  # of a product, in steps times sum |v|: rounding x, then the sum
+_TILE = 5  # vectors that share the conversion of four columns. Their sums fill the processor's registers
+TINY = 1e-300  # a size to divide by, when all entries are zero
+
+
+@inner_leaf
+def _entries(coarse: NDArray[np.int16], four: tuple[int, int, int, int], i: int) -> _Four:
+    a, b, c, d = four
+    return np.float32(coarse[a, i]), np.float32(coarse[b, i]), np.float32(coarse[c, i]), np.float32(coarse[d, i])
+
+
+@inner_leaf
+def _plus(sums: _Four, x: _Four, v: np.float32) -> _Four:
+    return sums[0] + x[0] * v, sums[1] + x[1] * v, sums[2] + x[2] * v, sums[3] + x[3] * v
+
+
+@inner_leaf
+def _deposit(sums: _Four, out: Floats, k: int, start: int, count: int) -> None:
+    for at in range(count):
+        out[k, start + at] += sums[at]
+
+
+@compiled_leaf
+def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, first: int, out: Floats) -> None:
+    """out[k, a] += vectors[k] . the copy's column chosen[a], from row `first` on."""
+    last, offset, tiled = len(chosen) - 1, np.uint64(first), len(vectors) // _TILE * _TILE
+    n, nothing = (
+        min(vectors.shape[1], coarse.shape[1] - first),
+        (np.float32(0), np.float32(0), np.float32(0), np.float32(0)),
+    )
+    for a in range(0, last + 1, 4):
+        four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
+        count = min(4, last + 1 - a)
+        for start in range(0, n, _ROWS):
+            low, high = np.uint64(start), np.uint64(min(start + _ROWS, n))
+            for k in range(0, tiled, _TILE):
+                s0 = s1 = s2 = s3 = s4 = nothing
+                for i in range(low, high):
+                    x = _entries(coarse, four, offset + i)  # type: ignore[arg-type]
+                    s0, s1 = _plus(s0, x, vectors[k, i]), _plus(s1, x, vectors[k + 1, i])
+                    s2, s3 = _plus(s2, x, vectors[k + 2, i]), _plus(s3, x, vectors[k + 3, i])
+                    s4 = _plus(s4, x, vectors[k + 4, i])
+                tile = s0, s1, s2, s3, s4
+                for at in range(_TILE):
+                    _deposit(tile[at], out, k + at, a, count)
+            for k in range(tiled, len(vectors)):
+                s0 = nothing
+                for i in range(low, high):
+                    s0 = _plus(s0, _entries(coarse, four, offset + i), vectors[k, i])  # type: ignore[arg-type]
+                _deposit(s0, out, k, a, count)
+
+
+@inner_leaf
+def _largest(v: Floats) -> float:
+    """Enough to scale v into the range of single precision: sum |v|, which vectorises."""
+    size = TINY
+    for i in range(len(v)):
+        size += abs(v[i])
+    return size
+
+
+@inner
+def correlate_roughly(X: Columns, chosen: Ints, vectors: Floats) -> Floats:
+    """result[k, a] = vectors[k] . column chosen[a], to about four digits of a typical term."""
+    singles, result = np.empty(vectors.shape, np.float32), np.empty((len(vectors), len(chosen)))
+    sizes, sums = np.empty(len(vectors)), np.empty(len(vectors))
+    for k in range(len(vectors)):
+        sizes[k] = _largest(vectors[k])
+        gain, v_sum = 1.0 / sizes[k], 0.0
+        for i in range(vectors.shape[1]):
+            singles[k, i] = gain * vectors[k, i]
+            v_sum += vectors[k, i]
+        sums[k] = v_sum
+        for a in range(len(chosen)):
+            result[k, a] = 0.0
+    add_products(X.coarse, chosen, singles, zero(), result)
+    for k in range(len(vectors)):
+        for a in range(len(chosen)):
+            j = chosen[a]
+            result[k, a] = (result[k, a] * sizes[k] * X.step[j] - X.center[j] * sums[k]) * X.inverse_sd[j]
+    return result
+
+
+@inner_leaf
+def _combine(coarse: NDArray[np.int16], chosen: Ints, factors: Singles, first: int, out: Singles) -> None:
+    last, offset = len(chosen) - 1, np.uint64(first)
+    for i in range(len(out)):
+        out[i] = 0.0
+    for a in range(0, last + 1, 4):
+        four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
+        c0, c1, c2, c3 = factors[a], factors[a + 1], factors[a + 2], factors[a + 3]
+        for i in range(np.uint64(0), np.uint64(len(out))):
+            x = _entries(coarse, four, offset + i)  # type: ignore[arg-type]
+            out[i] += c0 * x[0] + c1 * x[1] + c2 * x[2] + c3 * x[3]
+
+
+@inner
+def combine_roughly(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> float:
+    """`columns.combine_rows`. Returns the variance that rounding X gives each entry."""
+    last, offset, variance, size = len(chosen) - 1, 0.0, 0.0, TINY
+    factors, sums = np.empty(last + 4, np.float32), np.empty(len(out), np.float32)
+    for j in chosen:
+        per_step = coef[j] * X.inverse_sd[j] * X.step[j]
+        offset -= coef[j] * X.inverse_sd[j] * X.center[j]
+        variance, size = variance + per_step * per_step / 12, size + abs(per_step)
+    for a in range(last + 4):
+        j = chosen[min(a, last)]
+        factors[a] = coef[j] * X.inverse_sd[j] * X.step[j] / size if a <= last else 0.0
+    _combine(X.coarse, chosen, factors, first, sums)
+    for i in range(len(out)):
+        out[i] = offset + size * sums[i]
+    return variance
+
+
+@compiled
+def gather_roughly(X: Columns, chosen: Ints, rows: Ints, factors: Any, out: Any) -> None:
+    """`columns.gather`, in the precision of `factors` and `out`."""
+    picked = np.empty(len(rows), np.int16)
+    for a in range(len(chosen)):
+        j = chosen[a]
+        column = X.coarse[j]
+        for b in range(len(rows)):
+            picked[b] = column[np.uint64(rows[b])]
+        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
+        for b in range(len(rows)):
+            out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
