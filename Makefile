@@ -8,7 +8,8 @@ PIP := $(BIN)/python -m pip install --quiet
 # The pinned versions, unless they have no wheels here, as on an Intel Mac: then any in pyproject.toml's ranges.
 PINS := $(VENV)/pins.txt
 INSTALL := $(PIP) --only-binary numba,llvmlite -c $(PINS)
-OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage stress structure
+OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage stress structure \
+	qr_stopping qr_tolerance cauchy_fpr eqtl_in_sample eqtl_stopping
 
 .PHONY: help tables figures paper data smoke test lint wheel-check bench docs
 .NOTPARALLEL:

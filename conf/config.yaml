@@ -32,7 +32,11 @@ statistic: mean  # or median
 main_metric: null  # what precision and the default plots look at; null is sse, or else the first metric
 baseline: null  # a method from which paired differences are taken
 published: null  # a CSV of values to compare with
+published_as: {}  # a method or metric of ours, and the name in that file that it is compared with
 download: null  # {file, url, sha256} of data that `sqr data` fetches
+labels: {}  # what tables and figures call an axis, such as {design.rho: correlation}
+table: {rows: null, columns: null, split: null}  # lists of the axes that go down, across, and into separate tables
+note: null  # a sentence for the report
 figures: {}
 analyses: {}
 

@@ -1,4 +1,8 @@
-"""Simulation studies: config -> study -> replications -> store -> results -> tables and figures."""
+"""Simulation studies: config -> study -> replications -> store -> results -> tables and figures.
+
+`run_study` runs one, and `load_results` reads it back. Your own methods and metrics are given a `Data`, a method may
+return a `Fit`, and a design a `Sample`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

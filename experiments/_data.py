@@ -1,6 +1,7 @@
 """What a design returns, and what methods and metrics are given."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -93,3 +94,8 @@ class Data:
     def variance_of(self, coef: Floats) -> float:
         """coef' covariance coef, with no p x p matrix for a built-in design; NaN where it is unknown."""
         return self._simulation.variance_of(coef)
+
+
+def shared(data: Data, key: str, compute: Callable[[], Any]) -> Any:
+    """Work that several of our methods need is done once for each replication."""
+    return data._simulation.once(key, compute)

@@ -17,6 +17,7 @@ from ._stress import KINDS
 
 @has_covariance(_covariance.independent)
 def independent(rng: Generator, n: int, p: int) -> Floats:
+    """Independent standard normal columns."""
     return rng.standard_normal((p, n)).T
 
 
@@ -34,6 +35,7 @@ def toeplitz(rng: Generator, n: int, p: int, rho: float) -> Floats:
 
 @has_covariance(_covariance.equicorrelated)
 def equicorrelated(rng: Generator, n: int, p: int, rho: float) -> Floats:
+    """Normal columns, with correlation `rho` between any two."""
     if not 0 <= rho < 1:
         raise ValueError(f"rho={rho} must be at least 0 and below 1")
     return np.sqrt(1 - rho) * independent(rng, n, p) + np.sqrt(rho) * rng.standard_normal((n, 1))

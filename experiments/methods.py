@@ -16,7 +16,7 @@ from ._glmnet import cross_validated_glmnet
 
 
 def rate_level(n: int, p: int, constant: float) -> float:
-    """The penalty level that the theory prescribes."""
+    """The alpha that the theory prescribes."""
     return constant * math.sqrt(math.log(p) / n)
 
 
@@ -34,7 +34,7 @@ def lasso(data: Data, n_lambda: int, min_lambda_ratio: float) -> Fit:
         if best < n_lambda - 1:
             break
     else:
-        warnings.warn("glmnet chose its smallest level; lower min_lambda_ratio.", stacklevel=1)
+        warnings.warn("glmnet chose its smallest lambda; lower min_lambda_ratio.", stacklevel=1)
     return Fit(coef, intercept, note=f"glmnet (python-glmnet {metadata.version('python-glmnet')})")
 
 
@@ -59,4 +59,5 @@ def oracle(data: Data, bandwidth: float = 0.0, kernel: str = "gaussian") -> Fit:
 
 
 def intercept_only(data: Data) -> Fit:
+    """No column: the quantile of y."""
     return Fit(np.zeros(data.X.shape[1]), float(np.quantile(data.y, data.quantile, method="inverted_cdf")))

@@ -71,16 +71,19 @@ def model_error(data: Any, fit: Any) -> float:
 
 @_of_coefficients
 def exact_support(data: Any, fit: Any) -> bool:
+    """Are the selected columns exactly the true signals?"""
     return np.array_equal(fit.coef != 0, data.coef != 0)
 
 
 @_of_coefficients
 def intercept_bias(data: Any, fit: Any) -> float:
+    """The fitted intercept minus the true one."""
     return fit.intercept - data.intercept
 
 
 @_of_coefficients
 def slope_bias(data: Any, fit: Any, column: int) -> float:
+    """One column's fitted slope minus its true one."""
     return fit.coef[column] - data.coef[column]
 
 
@@ -96,6 +99,7 @@ def coverage(data: Any, fit: Any, level: float, n_boot: int) -> float:
 
 
 def model_size(fit: Fit) -> float:
+    """The number of selected columns."""
     return np.nan if fit.coef is None else float(np.count_nonzero(fit.coef))
 
 
@@ -129,6 +133,7 @@ def share_below(data: Data, fit: Fit) -> float:
 
 
 def training_error(data: Data, fit: Fit) -> float:
+    """The check loss on the rows that were fitted."""
     return _check_loss(data.X, data.y, fit, data.quantile)
 
 

@@ -1,4 +1,7 @@
-"""Sparse quantile regression by convolution smoothing and concave penalties."""
+"""Sparse quantile regression by convolution smoothing and concave penalties.
+
+Start with `SmoothedQuantileRegressorCV`, a scikit-learn regressor. `sqr.experiments` runs simulation studies.
+"""
 
 import gc
 from importlib import import_module

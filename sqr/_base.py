@@ -78,7 +78,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         return predictions if predictions.ndim == 1 else uncrossed(predictions, self._fitted_quantiles)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The D2 pinball score at the model's quantile, averaged if there are several."""
+        """The D2 pinball score: 1 is a perfect fit, and 0 is no better than the best constant.
+
+        It is taken at the model's quantile, and averaged if there are several.
+        """
         predictions = self.predict(X).reshape(-1, len(self._fitted_quantiles)).T
         pairs = zip(self._fitted_quantiles, predictions, strict=True)
         return float(np.mean([d2_pinball_score(y, f, sample_weight=sample_weight, alpha=q) for q, f in pairs]))
@@ -86,9 +89,23 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     def summary(self, level: float = 0.95, n_boot: int = 500, random_state: Any = None) -> "pd.DataFrame":
         """Estimates, standard errors and intervals of an unpenalised refit on the selected columns.
 
-        They come from a multiplier bootstrap, seeded by `random_state` or else by the model's. It takes the
-        selection as given, so it overstates the evidence for a column that was selected by chance.
-        If `fit` was given `groups`, whole groups are resampled.
+        They come from a multiplier bootstrap. It takes the selection as given, so it overstates the evidence for a
+        column that was selected by chance. If `fit` was given `groups`, whole groups are resampled.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The intervals' confidence level.
+        n_boot : int, default 500
+            The number of bootstrap refits.
+        random_state : int, RandomState or None
+            Seeds them. None takes the model's.
+
+        Returns
+        -------
+        DataFrame
+            With the columns term, quantile, estimate, std_error, lower and upper, and a row for the intercept and
+            each selected column.
         """
         check_is_fitted(self)
         seed = self.random_state if random_state is None else random_state

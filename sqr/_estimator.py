@@ -1,4 +1,4 @@
-"""The estimator at one level."""
+"""The estimator at one alpha."""
 
 import warnings
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from sklearn.utils import check_random_state
 
+from . import _help
 from ._base import Fit, Posed, QuantileModel
 from ._compile import Floats
 from ._criterion import fit_below
@@ -15,55 +16,34 @@ from ._reweighting import Problem, Start, fit_level
 
 
 class SmoothedQuantileRegressor(QuantileModel):
-    """Sparse quantile regression with a convolution-smoothed loss and a reweighted l1 penalty.
+    __doc__ = f"""Sparse quantile regression with a convolution-smoothed loss and a reweighted l1 penalty.
+
+    It chooses the penalty by a rule. `SmoothedQuantileRegressorCV` cross-validates it, and usually predicts better.
 
     Parameters
     ----------
-    quantile : float or list of float
+    quantile : float or list of float, default 0.5
         Strictly between 0 and 1. With a list, each fitted attribute has an entry for each.
-    alpha : float, "auto" or "pivotal"
-        The penalty parameter, as in scikit-learn's `QuantileRegressor`. "pivotal" is the rule of Belloni and
-        Chernozhukov. "auto" starts there, and goes lower when an information criterion shows missing signals.
-    penalty : {"scad", "l1", "mcp", "capped_l1", "adaptive"}
-    concavity : float or None
-        The penalty's a, or gamma for "adaptive". None is 3.7 for SCAD, 3 for MCP and capped l1, else 1.
-    n_stages : int or None
-        Stage 1 is the Lasso. None goes on until the weights stop moving.
-    kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov", "triangular"}
-    bandwidth : float or "auto"
-        In the units of y. 0 is exact quantile regression. With a number for `scale`, "auto" is that times
-        the paper's rule; otherwise it follows the residuals' spread near the quantile, and is 0 on an atom.
-    scale : float or "auto"
-        The noise's spread: the unit of the bandwidth rule and of the penalty's knots. 1 is the paper's.
-    penalty_factor : array or None
-        A multiplier of `alpha` for each column; 0 leaves it unpenalised.
-    fit_intercept, standardize : bool
-        The intercept is never penalised. Results are in the user's units either way.
-    solver : {"auto", "cd", "admm"}
-        "cd" is the paper's Algorithm 2 (uniform kernel), "admm" its Algorithm 3 (Gaussian kernel).
-    tol : float
-        The bound on the KKT residual.
-    max_iter : int or None
-        For each stage. None is 10,000 Newton steps, or 100,000 steps of another solver.
-    warm_start : bool
-        Start from the last fit.
-    random_state : int, RandomState or None
-        Seeds the pivotal rule and `summary`.
-    verbose : bool
-        Show progress on standard error.
-    l1_ratio : float
-        From 0 to 1: the elastic net's share of the selecting penalty. The rest is ridge, which is never
-        reweighted. Below 1 it needs a number for `alpha`, or "pivotal".
-    feature_groups : array or None
-        A label for each column. Columns with one label enter or leave together; they need not be adjacent.
-    group_ratio : float
-        With `feature_groups`: 1 is the group Lasso, 0.5 the sparse group Lasso, and 0 ignores the groups.
-    positive : bool
-        No slope is negative. The intercept is free.
+    alpha : float, "auto" or "pivotal", default "auto"
+        The penalty parameter, as in scikit-learn's `QuantileRegressor`: a larger one selects fewer columns.
+        "pivotal" is the rule of Belloni and Chernozhukov. "auto" starts there, and goes lower when an information
+        criterion shows missing signals; it needs `l1_ratio=1`.
+{_help.PARAMETERS}
 
     Attributes
     ----------
-    coef_, intercept_, stage_coefs_, alpha_, bandwidth_, scale_, kkt_residual_, n_iter_
+{_help.ATTRIBUTES}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sqr import SmoothedQuantileRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 500))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 1] + rng.standard_t(2, 200)
+    >>> model = SmoothedQuantileRegressor(quantile=0.5).fit(X, y)
+    >>> model.coef_[:3].round().tolist()
+    [3.0, -2.0, 0.0]
     """
 
     def __init__(
@@ -114,9 +94,17 @@ class SmoothedQuantileRegressor(QuantileModel):
         self.positive = positive
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit to X, an array, data frame or sparse matrix, and y.
+        """Fit the model, and return it.
 
-        `groups` labels rows that belong together, such as one patient's visits. Only `summary` uses it.
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            Numbers, with none missing. A sparse matrix stays sparse.
+        y : array of shape (n,)
+        sample_weight : array of shape (n,), optional
+            Not negative. A row of weight 0 is left out.
+        groups : array of shape (n,), optional
+            Labels rows that belong together, such as one patient's visits. `summary` resamples them whole.
         """
         self._validate_params()
         X, y, weights = checked_data(self, X, y, sample_weight)

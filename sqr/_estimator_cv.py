@@ -1,10 +1,11 @@
-"""The estimator that chooses its level, and its bandwidth if asked, by cross-validation."""
+"""The estimator that chooses its alpha, and its bandwidth if asked, by cross-validation."""
 
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any, Self
 
+from . import _help
 from ._base import Fit, QuantileModel
 from ._compile import Floats
 from ._folds import Fold, make_folds
@@ -22,42 +23,56 @@ class _TunedFit(Fit):
 
 
 class SmoothedQuantileRegressorCV(QuantileModel):
-    """`SmoothedQuantileRegressor`, with `alpha` chosen by the held-out check loss.
+    __doc__ = f"""Sparse quantile regression, with the penalty parameter alpha chosen by the held-out check loss.
 
-    The result equals a plain fit at `alpha_`, `bandwidth_` and `l1_ratio_`.
-    The parameters not listed here are the same.
+    The result equals a `SmoothedQuantileRegressor` at `alpha_`, `bandwidth_` and `l1_ratio_`. Either of `bandwidth`
+    and `l1_ratio` may be a list, which is then cross-validated too.
 
     Parameters
     ----------
-    alphas : int or list of float
-        A count makes a geometric grid, which is extended while a lower minimum may lie ahead.
-        A list is walked whole.
-    bandwidth : float, "auto" or a list of them
-        A list is cross-validated too.
-    l1_ratio : float or list of float
-        A list is cross-validated too, each value on a grid of its own.
-    cv : int, splitter or list of splits
+    quantile : float or list of float, default 0.5
+        Strictly between 0 and 1. With a list, each fitted attribute has an entry for each.
+    alphas : int or list of float, default 50
+        A count makes a geometric grid, which is extended while a lower minimum may lie ahead. A list is walked whole.
+    cv : int, splitter or list of splits, default 5
         A number makes shuffled folds, seeded by `random_state`, that keep any `groups` together.
-    rule : {"min", "1se"}
-        The least loss, or the largest level within one standard error of it.
-    tune_on : {"final", "lasso"}
+    rule : {{"min", "1se"}}, default "min"
+        The least loss, or the largest alpha within one standard error of it.
+    tune_on : {{"final", "lasso"}}, default "final"
         The stage whose held-out loss is measured.
-    early_stop : bool
+    early_stop : bool, default True
         Leave a counted grid once the minimum is clearly behind.
-    n_jobs : int or None
-        Threads for the folds.
-    calibrate : bool
+    n_jobs : int or None, default None
+        Threads, on large data; -1 is one for each core. They change no result.
+    calibrate : bool, default False
         Shift the intercept by the held-out residuals' quantile, so that the right share of new y falls below
         the fit. That is then the one difference from a plain fit.
+{_help.PARAMETERS}
 
     Attributes
     ----------
-    alphas_, cv_mean_, cv_se_
-        The levels visited, falling, with their losses at the chosen bandwidth and `l1_ratio_`.
+    alphas_ : array
+        The alphas that were visited, falling.
+    cv_mean_ : array
+        The held-out check loss at each, with the chosen bandwidth and `l1_ratio_`.
+    cv_se_ : array
+        Its standard error, over the folds.
     l1_ratio_ : float
         The chosen one.
     cv_share_below_ : float
         The share of held-out y below the fit at `alpha_`, before any shift. It should be near `quantile`.
+{_help.ATTRIBUTES}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sqr import SmoothedQuantileRegressorCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 500))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 1] + rng.standard_t(2, 200)
+    >>> model = SmoothedQuantileRegressorCV(quantile=0.5).fit(X, y)
+    >>> model.coef_[:3].round().tolist()
+    [3.0, -2.0, 0.0]
     """
 
     def __init__(
@@ -120,9 +135,18 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.positive = positive
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit to X, an array, data frame or sparse matrix, and y.
+        """Fit the model, and return it.
 
-        `groups` labels rows that belong together. They share a fold, and `summary` resamples them whole.
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            Numbers, with none missing. A sparse matrix stays sparse.
+        y : array of shape (n,)
+        sample_weight : array of shape (n,), optional
+            Not negative. A row of weight 0 is left out.
+        groups : array of shape (n,), optional
+            Labels rows that belong together, such as one patient's visits. They share a fold, and `summary`
+            resamples them whole.
         """
         self._validate_params()
         X, y, weights = checked_data(self, X, y, sample_weight)

@@ -1,4 +1,4 @@
-"""The levels that a path visits."""
+"""The alphas that a path visits."""
 
 import numbers
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from ._compile import Floats
 from ._reweighting import Problem, Reweighting
 
-_DEPTH = 1 / 50  # the last counted level over the first
+_DEPTH = 1 / 50  # the last counted alpha over the first
 _EXTENSION = 1 / 50_000  # how much farther cross-validation may go: to about where the solver's tolerance takes over
 
 
@@ -28,7 +28,7 @@ def make_grid(problem: Problem, alphas: Any) -> Grid:
         return Grid(levels, len(levels), False)
     count, design = int(alphas), problem.design
     entries = Reweighting.of_all_rows(problem).entry_levels()
-    if not len(entries):  # no penalised column can enter, so every level gives the same model
+    if not len(entries):  # no penalised column can enter, so every alpha gives the same model
         return Grid(np.ones(1), 1, True)
     # The median keeps the grid useful when one column's small penalty factor makes the top very high.
     depth = min(_DEPTH, 0.5 * np.median(entries) / entries.max())

@@ -45,7 +45,23 @@ def paper_bandwidth(quantile: float, n: float, p: int) -> float:
 def smoothed_check_loss(
     residual: ArrayLike, quantile: float = 0.5, bandwidth: float = 0.0, kernel: str = "gaussian"
 ) -> Floats:
-    """The convolution-smoothed check loss of each residual; with `bandwidth=0`, the check loss."""
+    """The convolution-smoothed check loss of each residual, as an array of the same shape.
+
+    Parameters
+    ----------
+    residual : array
+        y minus the fit.
+    quantile : float, default 0.5
+    bandwidth : float, default 0
+        In the units of y. 0 gives the check loss itself: residual * (quantile - (residual < 0)).
+    kernel : {"gaussian", "uniform", "laplacian", "logistic", "epanechnikov", "triangular"}, default "gaussian"
+
+    Examples
+    --------
+    >>> from sqr import smoothed_check_loss
+    >>> smoothed_check_loss([-2, 0, 2], quantile=0.75, bandwidth=1, kernel="uniform").tolist()
+    [0.5, 0.25, 1.5]
+    """
     if kernel not in KERNELS:
         raise ValueError(f"kernel={kernel!r} is unknown; choose from {', '.join(KERNELS)}.")
     if not (0 < quantile < 1 and bandwidth >= 0):

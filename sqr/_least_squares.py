@@ -20,8 +20,48 @@ from ._tuning import Curve, Search
 class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
     """Half the mean squared residual plus a reweighted l1 penalty, cross-validated on the squared loss.
 
-    Levels are on glmnet's scale, and a list of one level is fitted without cross-validation. The parameters
-    are as in `SmoothedQuantileRegressorCV`. `fit` sets `coef_`, `intercept_`, `stage_coefs_` and `alpha_`.
+    Parameters
+    ----------
+    alphas : int or list of float, default 50
+        Penalty parameters, on glmnet's scale. A count makes a grid. A list of one is fitted without cross-validation.
+    penalty : {"scad", "l1", "mcp", "capped_l1", "adaptive"}, default "scad"
+        "l1" is the Lasso. The others reweight it, so that large coefficients are shrunk less.
+    concavity : float or None, default None
+        The penalty's a, or gamma for "adaptive". None is 3.7 for SCAD, 3 for MCP and capped l1, else 1.
+    n_stages : int or None, default 3
+        Rounds of reweighting; stage 1 is the Lasso. None goes on until the weights stop moving.
+    cv : int, splitter or list of splits, default 5
+        A number makes shuffled folds.
+    tune_on : {"final", "lasso"}, default "final"
+        The stage whose held-out loss is measured.
+    early_stop : bool, default True
+        Leave a counted grid once the minimum is clearly behind.
+    tol : float, default 1e-6
+        How far any optimality condition may be from holding, in spreads of y.
+    random_state : int, RandomState or None, default 0
+        Seeds the folds.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+        The slopes, in your units.
+    intercept_ : float
+        It is never penalised.
+    stage_coefs_ : array of shape (stages, p)
+        The slopes after each stage.
+    alpha_ : float
+        The chosen penalty parameter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sqr import PenalizedLeastSquaresCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 500))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 1] + rng.standard_t(9, 200)
+    >>> model = PenalizedLeastSquaresCV().fit(X, y)
+    >>> model.coef_[:3].round().tolist()
+    [3.0, -2.0, 0.0]
     """
 
     def __init__(
@@ -51,6 +91,7 @@ class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
         check_parameters(self.get_params(deep=False))
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Fit to X, an array, data frame or sparse matrix of shape (n, p), and y. Returns the model."""
         self._validate_params()
         X, y, _ = checked_data(self, X, y, None)
         design, family = Design.build(X, y, None, True), PENALTIES[self.penalty]
@@ -73,6 +114,7 @@ class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        """The fitted mean of each row of X."""
         check_is_fitted(self, "coef_")
         return checked_matrix(self, X, reset=False) @ self.coef_ + self.intercept_
 

@@ -1,4 +1,4 @@
-"""The solutions along a grid of levels."""
+"""The solutions along a grid of alphas."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,9 +16,21 @@ from ._reweighting import Convergence, Reweighting
 
 @dataclass(frozen=True)
 class QuantilePath:
-    """A row of `coefs`, an intercept and a KKT residual for each of the falling `alphas`.
+    """What `quantile_path` returns, and `plot_path` draws.
 
-    `scales` are the columns' standard deviations: `coefs * scales` are the standardised coefficients.
+    Attributes
+    ----------
+    alphas : array of shape (k,)
+        The penalty parameters, falling.
+    coefs : array of shape (k, p)
+        The slopes at each, in your units.
+    intercepts : array of shape (k,)
+    kkt_residuals : array of shape (k,)
+        How far each fit is from optimal. One above `tol` came with a warning.
+    feature_names : list of str
+        The columns' names; x0, x1 and so on if X had none.
+    scales : array of shape (p,)
+        The columns' standard deviations: `coefs * scales` are the standardised coefficients.
     """
 
     alphas: Floats
@@ -30,9 +42,24 @@ class QuantilePath:
 
 
 def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None, **parameters: Any) -> QuantilePath:
-    """Fit at each level, warm-started from the one before.
+    """Fit at each penalty parameter of a grid, each time starting from the fit before. Returns a `QuantilePath`.
 
-    `alphas` is a count or a list. The other parameters are those of `SmoothedQuantileRegressor`.
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, p)
+    y : array of shape (n,)
+    alphas : int or list of float, default 50
+        A count makes a geometric grid, from the empty model's alpha down to a fiftieth of that or less.
+    sample_weight : array of shape (n,), optional
+    **parameters
+        Those of `SmoothedQuantileRegressor` but `alpha`, such as `quantile=0.9` or `penalty="l1"`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sqr import quantile_path
+    >>> quantile_path(*load_diabetes(return_X_y=True), quantile=0.9, penalty="l1").coefs.shape
+    (50, 10)
     """
     model = SmoothedQuantileRegressor(**{"alpha": 1.0, **parameters})
     check_parameters({**model.get_params(), "alphas": alphas})

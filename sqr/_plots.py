@@ -20,7 +20,7 @@ MOST_NAMED = 10  # as many as there are colours
 _MOST_PANELS, _ACROSS = 12, 3
 
 
-def _level_axes(ax: "Axes | None", alphas: Any) -> "Axes":
+def _alpha_axes(ax: "Axes | None", alphas: Any) -> "Axes":
     from matplotlib.ticker import LogLocator
 
     if ax is None:
@@ -37,7 +37,7 @@ def _level_axes(ax: "Axes | None", alphas: Any) -> "Axes":
             ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
-    ax.set_xlabel("penalty level (alpha)")
+    ax.set_xlabel("alpha")
     return ax
 
 
@@ -59,7 +59,7 @@ def plot_path(
     standardize: bool = True,
     named: Sequence[int] | None = None,
 ) -> "Axes":
-    """Each coefficient of a `quantile_path` against alpha. Returns the axes.
+    """Each coefficient of a `quantile_path` against alpha. Draws on `ax`, or in a new figure; returns the axes.
 
     With `standardize`, a coefficient is the change in y for one standard deviation of its column, so that all can be
     compared. The `max_labels` columns that are in the most models get a name and a colour. Or give their positions
@@ -67,7 +67,7 @@ def plot_path(
     """
     if not isinstance(path, QuantilePath):
         raise TypeError(f"plot_path takes the result of quantile_path(X, y), not a {type(path).__name__}.")
-    ax, heights, entered = _level_axes(ax, path.alphas), _heights(path, standardize), in_most_models(path)
+    ax, heights, entered = _alpha_axes(ax, path.alphas), _heights(path, standardize), in_most_models(path)
     named = entered[:max_labels] if named is None else list(named)
     ax.plot(path.alphas, heights[:, [j for j in entered if j not in named]], color="0.75", linewidth=0.6)
     lines = [ax.plot(path.alphas, heights[:, j], _DASHES[k % 4], color=f"C{k % 10}")[0] for k, j in enumerate(named)]
@@ -81,13 +81,16 @@ def plot_path(
 
 
 def plot_cv(model: Any, ax: "Axes | None" = None) -> "Axes":
-    """A fitted CV model's held-out loss against the level, within one standard error, and its choice."""
+    """The held-out loss of a fitted `SmoothedQuantileRegressorCV` against alpha, within one standard error.
+
+    A vertical line marks the chosen alpha. Draws on `ax`, or in a new figure; returns the axes.
+    """
     check_is_fitted(model)
     if not hasattr(model, "cv_mean_"):
         raise TypeError(f"plot_cv takes a fitted SmoothedQuantileRegressorCV, not a {type(model).__name__}.")
     several = isinstance(model.cv_mean_, list)
     values = (model.quantile, model.alpha_, model.alphas_, model.cv_mean_, model.cv_se_)
-    ax = _level_axes(ax, np.hstack(model.alphas_))
+    ax = _alpha_axes(ax, np.hstack(model.alphas_))
     for index, (quantile, chosen, alphas, mean, se) in enumerate(zip(*values, strict=True) if several else [values]):
         (line,) = ax.plot(alphas, mean, _DASHES[index % 4], marker=".", label=f"quantile {quantile:g}")
         ax.fill_between(alphas, mean - se, mean + se, color=line.get_color(), alpha=0.2, linewidth=0)
@@ -108,7 +111,7 @@ def plot_quantiles(
 
     `intervals` is the model's `summary()`; they belong to its unpenalised refit, which is drawn beside the fit.
     `terms` names the panels; by default they are the intercept and the eleven largest standardised coefficients.
-    Returns the figure.
+    Draws in `figure`, or in a new one, and returns it.
     """
     import pandas as pd
 

@@ -27,14 +27,14 @@ from ._weights import Structure, Weights
 SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
 Start = tuple[Floats, float] | None  # slopes and an intercept in the user's units; None is zero
 _MOST_STAGES = 1000
-_EXPLORING_STEPS = 500  # from the level before, Newton needs tens unless rounding has stalled it
+_EXPLORING_STEPS = 500  # from the alpha before, Newton needs tens unless rounding has stalled it
 _FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
 _WARM_STAGES = 3  # later stages differ so little that they share a solver
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that defines a fit, except its level and which rows it sees."""
+    """Everything that defines a fit, except its alpha and which rows it sees."""
 
     design: Design
     loss: Loss
@@ -91,7 +91,7 @@ class Convergence:
 
 @dataclass
 class Reweighting:
-    """Fits one set of rows at level after level. Each stage starts from its own last solution."""
+    """Fits one set of rows at alpha after level. Each stage starts from its own last solution."""
 
     problem: Problem
     X: Columns
@@ -143,7 +143,7 @@ class Reweighting:
         return stages
 
     def explore(self, alpha: float) -> list[Floats] | None:
-        """`fit`, at a level that may be too low to solve in floating point. If it is, None, and no more fits."""
+        """`fit`, at an alpha that may be too low to solve in floating point. If it is, None, and no more fits."""
         return alone(self.exploring(alpha))
 
     def exploring(self, alpha: float) -> Steps[list[Floats] | None]:

@@ -17,11 +17,11 @@ from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fi
 from ._robust import robust_spread, weighted_quantile
 from ._solvers.lockstep import Steps, together
 
-# The early stop needs all three: the level has fallen by this factor since the best one, the loss is higher
+# The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
-_SEARCH_STRIDE = 4  # in spare levels, while a better minimum is sought rather than followed
+_SEARCH_STRIDE = 4  # in spare alphas, while a better minimum is sought rather than followed
 # With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
 _MANY_ROWS, _FEW_ENTERING = 20_000, 3
 # From so many columns on, the walk need not reach the pilot's size if its errors are within this factor of the pilot's.
@@ -30,7 +30,7 @@ _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
 _LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
-_SETTLED = 1e-3  # a relative change in the fit so small that lower levels need no visit
+_SETTLED = 1e-3  # a relative change in the fit so small that lower alphas need no visit
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Curve:
         return max(min(_SEARCH_STRIDE * before, clear), _SEARCH_STRIDE)
 
     def _visit(self, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
-        """None if it is a spare level that cannot be solved."""
+        """None if it is a spare alpha that cannot be solved."""
         alpha = float(self._grid.levels[index])
         fitting = Reweighting.fitting if index < self._grid.count else Reweighting.exploring
 
@@ -141,7 +141,7 @@ class Curve:
         if self._may_leap:
             noise += _SOLVER_NOISE * self.problem.tol * min(abs(mean), self.problem.scale)
         if last and abs(mean - last.mean) <= noise:
-            mean = last.mean  # on a plateau, rounding must not choose the level
+            mean = last.mean  # on a plateau, rounding must not choose the alpha
         return _Level(index, alpha, residual, losses, mean, sum(sizes) / len(runs))
 
     def _is_past_minimum(self, level: _Level, last: _Level) -> bool:
@@ -190,7 +190,7 @@ class Curve:
         return min(level.index + (1 if level is self._best else stride), end)
 
     def choose(self, rule: str, start: Start = None) -> tuple[int, Solution]:
-        """The position of the chosen level, and the fit to all rows there.
+        """The position of the chosen alpha, and the fit to all rows there.
 
         One influential row can make that fit unlike the folds' fits, and even empty. If it is clearly worse on
         the rows that it saw than they were on rows that they did not see, `mean` is raised by the difference.
@@ -272,7 +272,7 @@ class Curve:
         if (best == 0 and self.mean[0] < self.mean[1]) or (best == len(alphas) - 1 and alphas[best] > 0):
             warnings.warn(
                 f"The cross-validated loss is least at the edge of the grid, alpha={alphas[best]:g}. Add "
-                f"{'smaller' if best else 'larger'} levels to alphas, or give a count and let the grid be chosen.",
+                f"{'smaller' if best else 'larger'} values to alphas, or give a count and let the grid be chosen.",
                 stacklevel=4,
             )
 

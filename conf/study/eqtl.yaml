@@ -15,6 +15,7 @@ reps: 50
 main_metric: prediction_error
 baseline: qr_lasso
 published: table_5.csv
+note: "What would explain each cell that differs: docs/reproduction.md#the-cells-that-differ."
 # Scheetz et al. (2006), GEO GSE5680, as distributed in the R package abess 0.4.10 (GPL-3).
 download:
   file: ${sqr_data:trim32.rda}

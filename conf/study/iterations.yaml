@@ -18,5 +18,5 @@ method:
     kernel: uniform
     scale: 1
 figures:
-  figure_1: {kind: losses, quantile: 0.5, bandwidth: 1, kernel: gaussian}
   figure_2: {kind: lines, metric: relative_improvement, x: stage, lines: p}
+  figure_1: {kind: losses, quantile: 0.5, bandwidth: 1, kernel: gaussian}

@@ -13,5 +13,6 @@ coefficients:
 method:
   sqr_pivotal:
     n_stages: 6
+labels: {coefficients.strength: weakest signal}
 figures:
-  oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength, lines: stage, x_label: weakest signal}
+  oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength, lines: stage}

@@ -18,6 +18,7 @@ method:
     label: SQR
     penalty: [l1, scad, mcp, capped_l1, adaptive]
     scale: 1
+table: {split: [noise, method]}
 figures:
   bandwidth: {kind: lines, metric: sse, method: by_bandwidth, x: bandwidth, lines: kernel, log: [x, y]}
   penalty: {kind: distribution, metric: sse, method: by_penalty}

@@ -12,5 +12,7 @@ p: 60
 n_test: 5000
 quantile: [0.05, 0.25, 0.5, 0.8, 0.95]
 reps: 5
+labels: {design.kind: data}
+table: {rows: [design.kind, quantile], columns: [n], split: [method]}
 figures:
   share_below: {kind: lines, metric: share_below, method: sqr_default, x: quantile, lines: n}

@@ -11,3 +11,4 @@ quantile: 0.5
 folds: 5
 reps: 100
 published: tables_1_to_4.csv
+note: "What would explain each cell that differs: docs/reproduction.md#the-cells-that-differ."

@@ -15,5 +15,6 @@ method:
   ridge: {_target_: least_squares.elastic_net, label: Ridge, lasso: false, ridges: [[0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]]}
 metric:
   relative_risk: {_target_: least_squares.relative_risk, label: Relative risk}
+labels: {design.rho: correlation, snr: signal-to-noise ratio}
 figures:
-  risk: {kind: lines, metric: relative_risk, x: snr, log: [x, y], x_label: signal-to-noise ratio}
+  risk: {kind: lines, metric: relative_risk, x: snr, log: [x, y]}

@@ -66,7 +66,17 @@ def shown_config(request: Request) -> Config:
     has_scenarios = bool(request.config["scenarios"])
     configs = {name: c if has_scenarios else References(c).config for name, c in request.designs.items()}
     shown = next(iter(configs.values())) | {"design": {name: config["design"] for name, config in configs.items()}}
-    own = ("title", "figures", "analyses", "published", "baseline", "main_metric", "statistic", "metric")
+    own: tuple[str, ...] = (
+        "title",
+        "figures",
+        "analyses",
+        "published",
+        "baseline",
+        "main_metric",
+        "statistic",
+        "metric",
+    )
+    own += ("published_as", "labels", "table", "note")
     return shown | {key: value for key, value in _shared(request).items() if key in own}
 
 
@@ -139,7 +149,12 @@ def _published(request: Request, config: Config, index: str | None, points: list
     is_as_defined = not request.overridden or "published" in request.overridden
     defined = request if is_as_defined else load([Override("study", request.study)], request.plugins)
     table = PublishedTable(
-        config["published"], request.plugins, index, config["statistic"], defined.config["statistic"]
+        config["published"],
+        request.plugins,
+        index,
+        config["statistic"],
+        defined.config["statistic"],
+        config["published_as"],
     )
     table.allow(points if is_as_defined else Grid(defined).points())
     if not request.overridden:

@@ -14,6 +14,7 @@ from sqr import conf
 from sqr._output import InputError, one_line
 
 from .compose import Config
+from .overrides import as_list
 from .references import axes_of, dotted
 from .targets import LIVE_MARK, Target, signature
 
@@ -54,6 +55,11 @@ _MAPPINGS: _Rule = (
     lambda v: isinstance(v, dict) and all(isinstance(item, dict) for item in v.values()),
     "a mapping from names to their configs",
 )
+_TEXTS: _Rule = (
+    lambda v: isinstance(v, dict) and all(isinstance(text, str) for text in v.values()),
+    "a mapping from names, such as design.rho, to text",
+)
+_PLACES = ("rows", "columns", "split")
 _OF_SETTING: dict[str, _Rule] = {
     "n": _whole(2),
     "p": _whole(1),
@@ -79,6 +85,10 @@ _OF_STUDY: dict[str, _Rule] = {
     "out": _optional((_TEXT[0], "a folder")),
     "title": _optional(_TEXT),
     "published": _optional((_TEXT[0], "a file")),
+    "published_as": _TEXTS,
+    "labels": _TEXTS,
+    "table": ((lambda v: isinstance(v, dict) and v.keys() <= set(_PLACES)), f"a mapping of {', '.join(_PLACES)}"),
+    "note": _optional(_TEXT),
     "figures": _MAPPINGS,
     "analyses": _MAPPINGS,
 }
@@ -201,6 +211,22 @@ def _check_spec(group: str, key: str, spec: Any) -> None:
             raise InputError(f"{key}.{name} is missing; {shown} needs it. It is given only {offered} without asking.")
 
 
+def _check_names(config: Config, overridden: tuple[str, ...], methods: list[str], columns: list[str]) -> None:
+    """Of axes, methods and metrics. A study's own lapse when an override may have left them out of the run."""
+    placed = [axis for axes in config["table"].values() if axes is not None for axis in as_list(axes)]
+    if len(set(map(str, placed))) < len(placed):
+        raise InputError(f"table={config['table']} names an axis twice; give each one place.")
+    for key, names, valid in (
+        ("table", placed, columns),
+        ("labels", config["labels"], columns),
+        ("published_as", config["published_as"], [*methods, *config["metric"]]),
+    ):
+        for name in (name for name in names if name not in valid):
+            homes = (f"table.{place}" for place, axes in config["table"].items() if name in as_list(axes))
+            if not overridden or {key, f"{key}.{name}", *(homes if key == "table" else ())} & set(overridden):
+                raise InputError(f"{key} names '{name}', which the study lacks; choose from {', '.join(valid)}.")
+
+
 def check_presentation(
     config: Config, overridden: tuple[str, ...], methods: list[str], columns: list[str], kinds: Mapping[str, Any]
 ) -> None:
@@ -210,6 +236,7 @@ def check_presentation(
     for key, group, valid in (("baseline", "method", methods), ("main_metric", "metric", config["metric"])):
         if config[key] is not None and (key in overridden or not {group, "scenarios"} & set(overridden)):
             _require(key, config[key], _one_of(valid))
+    _check_names(config, overridden, methods, columns)
     for name, spec in config["figures"].items():
         options = dict(spec)
         _require(f"figures.{name}.kind", kind := options.pop("kind", None), _one_of(kinds))
@@ -218,6 +245,6 @@ def check_presentation(
         except TypeError as error:
             valid = ", ".join(list(inspect.signature(kinds[kind]).parameters)[1:])
             raise InputError(f"figures.{name}: {error}; it takes {valid}.") from None
-        shows = {"metric": config["metric"], "method": methods, "x": columns, "lines": columns}
+        shows = {"metric": config["metric"], "method": methods, "x": columns, "lines": columns, "by": columns}
         for key in () if overridden else options.keys() & shows:
             _require(f"figures.{name}.{key}", options[key], _one_of(shows[key]))

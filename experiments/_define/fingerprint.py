@@ -22,7 +22,7 @@ import sqr
 from .code import is_users
 from .targets import LIVE_MARK
 
-_NOT_NUMERICAL = {"__init__.py", "_output.py", "_plots.py"}
+_NOT_NUMERICAL = {"__init__.py", "_help.py", "_output.py", "_plots.py"}
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _EVERYTHING = "*"
 _LOOKS_UP_NAMES = {"globals", "locals", "vars", "eval", "exec", "__subclasses__", "__dict__"}

@@ -18,6 +18,7 @@ from .formulas import NUMERIC_KEYS
 from .live import LiveObjects, name_of
 
 _TAKEN_AS_TYPED = ("out", "published", "design.file", "download.file", "shard")
+_OPEN = ("labels.", "published_as.", "table.")  # the rest of such a key is one name, which may be new
 _LONGEST_RANGE = 1_000_000  # a longer one is counted, and refused, without being listed
 
 
@@ -98,11 +99,11 @@ def from_python(key: str, value: Any, objects: LiveObjects) -> Override:
 
 def assign(config: Config, override: Override) -> None:
     key, prefix = override.key, override.prefix
-    *path, last = key.split(".")
+    *path, last = key.split(".", 1 if key.startswith(_OPEN) else -1)
     node = config
     for depth, part in enumerate([*path, last]):
         # A target may take parameters that its file leaves out. They are checked against its signature.
-        is_new = depth == len(path) and prefix != "~" and (prefix == "+" or "_target_" in node)
+        is_new = depth == len(path) and prefix != "~" and (prefix == "+" or "_target_" in node or key.startswith(_OPEN))
         if part not in node and not is_new:
             known = ", ".join(sorted(".".join([*path[:depth], name]) for name in node if name != "_target_"))
             raise InputError(f"Unknown key '{key}'; choose from {known if depth else 'study, ' + known}.")

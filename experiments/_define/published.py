@@ -1,7 +1,7 @@
 """Matching a study's points to published values."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +34,16 @@ def _comparable(value: Any) -> Any:
 class PublishedTable:
     """A point is compared only if all that the file has no column for is as the study itself defines it."""
 
-    def __init__(self, name: str, plugins: Path | None, index: str | None, statistic: str, own_statistic: str) -> None:
-        self._name, self._index = name, index
+    def __init__(
+        self,
+        name: str,
+        plugins: Path | None,
+        index: str | None,
+        statistic: str,
+        own_statistic: str,
+        aliases: Mapping[str, str],
+    ) -> None:
+        self._name, self._index, self._aliases = name, index, aliases
         frame = read_frame(find_file(name, plugins, Path(__file__).parents[1] / "published"))
         known = (*_NOT_KEYS, "method", "noise", "design", "scenario", "n", "p", "quantile")
         frame = frame.rename(columns={c: c.lower() for c in frame if c.lower() in known and c.lower() not in frame})
@@ -79,18 +87,23 @@ class PublishedTable:
             return ()
         name, values = point.labels["method"], {**point.of_setting, **point.of_method}
         prefix, scenario = f"method.{name}.", point.labels.get("scenario")
-        if not self._rows.get(name) or not all(
+        theirs = self._aliases.get(name, name)
+        if not self._rows.get(theirs) or not all(
             key in self._keys
+            or (name in self._aliases and key.startswith(prefix))  # it is meant to be another method
             or key.removeprefix(prefix) in self._keys
             or _comparable(value) in self._allowed[scenario, key]
             for key, value in values.items()
         ):
             return ()
         own = {key.removeprefix(prefix): value for key, value in point.of_method.items()} | values | dict(point.labels)
+        own["method"] = theirs
         return tuple(
-            Published(row["metric"], row[self._column], row["se"], row.get("table"), self._at(row))
-            for row in self._rows[name]
+            Published(metric, row[self._column], row["se"], row.get("table"), self._at(row))
+            for row in self._rows[theirs]
             if all(_same(own.get(k), row[k]) or (k not in point.labels and row[k] != row[k]) for k in self._keys)
+            for metric in point.metrics
+            if self._aliases.get(metric, metric) == row["metric"]
         )
 
     def _at(self, row: dict[Any, Any]) -> int | None:

@@ -81,6 +81,15 @@ class FigureSpec:
 
 
 @dataclass(frozen=True)
+class TableSpec:
+    """The axes that go down, across, and into separate tables. None leaves the choice to the report."""
+
+    rows: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    split: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
 class Presentation:
     """How results are summarised and shown. None of it changes a stored number."""
 
@@ -92,6 +101,9 @@ class Presentation:
     has_published: bool = False
     figures: Mapping[str, FigureSpec] = field(default_factory=dict)
     analyses: Mapping[str, Target] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # of axes
+    table: TableSpec = TableSpec()
+    note: str | None = None
 
     @classmethod
     def from_config(cls, study: str, config: Mapping[str, Any]) -> "Presentation":
@@ -110,6 +122,11 @@ class Presentation:
             bool(config["published"]),
             figures,
             {name: Target.from_spec(spec) for name, spec in config["analyses"].items()},
+            config.get("labels", {}),
+            TableSpec(
+                **{key: [axes] if isinstance(axes, str) else axes for key, axes in config.get("table", {}).items()}
+            ),
+            config.get("note"),
         )
 
     @property

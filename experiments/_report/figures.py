@@ -12,9 +12,16 @@ from sqr._output import figure_bytes
 
 from .._define.study import FigureSpec
 from .._summary import Summary
-from . import drawing
+from . import drawing, style
 
-KINDS: dict[str, Any] = {"lines": drawing.lines, "distribution": drawing.distribution, "losses": drawing.losses}
+KINDS: dict[str, Any] = {
+    "lines": drawing.lines,
+    "points": drawing.points,
+    "distribution": drawing.distribution,
+    "published": drawing.published,
+    "losses": drawing.losses,
+}
+_FEWEST_FOR_A_LINE = 4  # values of an axis; fewer show no trend, and the lines only hide one another
 _MOST_DEFAULT_CELLS = 2000  # beyond this, figures that nobody asked for would take minutes and fill many pages
 
 
@@ -23,12 +30,16 @@ def _defaults(results: Summary) -> dict[str, FigureSpec]:
     if len(results.record.cells) > _MOST_DEFAULT_CELLS:
         return {}
     numeric = [key for key in results.axes if pd.to_numeric(summary[key], errors="coerce").notna().all()]
-    figures = {"distribution": FigureSpec("distribution", {"metric": metric})}
-    if numeric:
-        values = summary.loc[summary["metric"] == metric, results.presentation.statistic]
-        options = {"metric": metric, "x": max(numeric, key=lambda key: summary[key].nunique())}
-        figures["means"] = FigureSpec("lines", options | ({"log": "y"} if 0 < 20 * values.min() < values.max() else {}))
-    return figures
+    x = max(numeric, key=lambda key: summary[key].nunique(), default=None)
+    if x in numeric and summary[x].nunique() >= _FEWEST_FOR_A_LINE:
+        means = summary.loc[summary["metric"] == metric, results.presentation.statistic]
+        log = [axis for axis, values in (("x", summary[x].astype(float)), ("y", means)) if style.is_skewed(values)]
+        figure = FigureSpec("lines", {"metric": metric, "x": x, "log": log})
+    else:
+        of_setting = [key for key in numeric if key not in results.of_method]
+        figure = FigureSpec("points", {"metric": metric, "by": next(reversed(of_setting), None)})
+    compared = {"published": FigureSpec("published", {})}
+    return {"means": figure, **compared, "distribution": FigureSpec("distribution", {"metric": metric})}
 
 
 def _drawn(results: Summary) -> Iterator[tuple[str, Figure]]:
@@ -41,7 +52,7 @@ def _drawn(results: Summary) -> Iterator[tuple[str, Figure]]:
 
 
 def draw_all(results: Summary) -> dict[str, Figure]:
-    with matplotlib.rc_context(drawing.STYLE):
+    with matplotlib.rc_context(style.STYLE):
         figures = dict(_drawn(results))
     for figure in figures.values():  # without pyplot, a notebook would show only a line of text
         figure._repr_png_ = partial(figure_bytes, figure, "png")  # type: ignore[attr-defined]
@@ -50,7 +61,7 @@ def draw_all(results: Summary) -> dict[str, Figure]:
 
 def figure_files(results: Summary) -> dict[str, bytes]:
     files = {}
-    with matplotlib.rc_context(drawing.STYLE):
+    with matplotlib.rc_context(style.STYLE):
         for name, figure in _drawn(results):
             files[f"{name}.png"] = figure_bytes(figure, "png")
             figure.set_layout_engine("none")  # laid out once, which is half the time

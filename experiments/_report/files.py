@@ -14,7 +14,8 @@ from sqr._output import csv_text, one_line, write_atomically
 from .._summary import Summary
 from . import remarks
 from .figures import figure_files
-from .formats import as_latex, as_markdown, as_text, markdown_text
+from .formats import as_markdown, as_text, markdown_text
+from .latex import as_latex
 from .layout import Table, all_tables
 
 _FLOATS = "%.10g"
@@ -72,10 +73,11 @@ def write_report(results: Summary, out: Path) -> None:
     files: dict[str, str | bytes] = {f"{name}.csv": csv_text(frame, _FLOATS) for name, frame in frames.items()}
     config = dict(results.record.config)
     files["config.yaml"] = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    comments = [f"Needs \\usepackage{{booktabs}}. {remarks.legend(results)}", *remarks.shortfalls(results)]
-    files["tables.tex"] = (
-        "\n\n".join(["\n".join(f"% {one_line(line)}" for line in comments), *map(as_latex, tables)]) + "\n"
+    comments = "\n".join(
+        f"% {one_line(line)}" for line in ["Needs \\usepackage{booktabs}.", *remarks.shortfalls(results)]
     )
+    floats = (as_latex(table, f"{results.record.study}-{number}") for number, table in enumerate(tables, start=1))
+    files["tables.tex"] = "\n\n".join([comments, *floats]) + "\n"
     heading = f"# {markdown_text(results.presentation.title)}"
     listed = "\n".join(f"- {markdown_text(line)}" for line in _closing(results))
     files["tables.md"] = "\n\n".join([heading, *map(as_markdown, tables), listed]) + "\n"

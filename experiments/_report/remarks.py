@@ -9,9 +9,12 @@ COMPARISON_LEGEND = f"After a published value: ours minus it, in combined standa
 
 
 def legend(results: Summary) -> str:
+    """What a table's entries are."""
+    low, high = min(results.record.reps), max(results.record.reps)
+    count = f"{low:,} replication{'s' * (low > 1)}" if low == high else f"{low:,} to {high:,} replications"
     if results.presentation.statistic == "median":
-        return "Entries are medians, with bootstrap standard errors in parentheses."
-    return "Entries are means, with standard errors in parentheses."
+        return f"Entries are medians of {count}, with bootstrap standard errors in parentheses."
+    return f"Entries are means of {count}, with standard errors in parentheses."
 
 
 def shortfalls(results: Summary) -> list[str]:
@@ -38,10 +41,10 @@ def tally(results: Summary) -> str:
 
 def notes(results: Summary) -> list[str]:
     record = results.record
-    low, high = min(record.reps), max(record.reps)
-    lines = [f"{low if low == high else f'{low} to {high}'} replications of each setting. {legend(results)}"]
+    lines = [legend(results)]
     lines += [COMPARISON_LEGEND] * (not results.comparison.empty)
     lines += [f"{label(results, 'method', method)} ran on {note}." for method, note in results.notes]
+    lines += filter(None, [results.presentation.note])
     if record.imprecise:
         lines.append(f"{record.imprecise} settings reached max_reps before precision={record.precision}.")
     return [*lines, *shortfalls(results), tally(results)]

@@ -1,5 +1,6 @@
 """One refusal that names every option a file needs, so that the second try works."""
 
+import re
 import shlex
 from argparse import Namespace
 from collections.abc import Callable
@@ -29,7 +30,9 @@ def read_with_advice(arguments: Namespace, read: Callable[[Namespace, Source], _
         except InputError as error:
             if isinstance(error, Fixable) and error.words in fixes:
                 break
-            messages.append(str(error).removeprefix(f"{source.name}: ").replace(source.name, "it", 1))
+            messages.append(
+                re.sub(rf"^{re.escape(source.name)}(: |(?= ))", lambda name: "" if name[1] else "it", str(error))
+            )
             if not isinstance(error, Fixable):
                 break
             fixes.append(error.words)
