@@ -1,9 +1,8 @@
-"""`make docs`: rewrite what stands between <!-- name --> and <!-- end --> in the docs, from results/."""
+"""`make docs`: rewrite what stands between <!-- name --> and <!-- end --> in the docs, and redraw their pictures."""
 
 import json
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ import pandas as pd
 import yaml
 
 from benchmarks.accuracy import headline
+from docs import drawing
 from sqr.experiments._report.names import estimate
 
-ROOT = Path(__file__).parents[1]
+ROOT = drawing.ROOT
 BLOCKS: dict[str, Callable[[], str]] = {}
 
 
@@ -81,19 +81,120 @@ def table_2() -> str:
     return markdown(table)
 
 
+VARIANTS = {"cold": "ADMM, cold", "warm": "ADMM, warm", "lower": "0.8 alpha", "exact": "exact"}
+IN_SAMPLE = {
+    "prediction_error_after_refit": ("prediction_error", "refit on all rows"),
+    "smoothed_training_error": ("prediction_error", "smoothed training loss"),
+    "best_possible_error": ("prediction_error", "alpha in hindsight"),
+    "model_size_after_refit": ("model_size", "refit on all rows"),
+}
+
+
+def qr_variants(study: str) -> pd.DataFrame:
+    """Under the names of the published methods."""
+    rows = read(study, "comparison")
+    variant = rows["start"].fillna(rows["method"].str.endswith("_lower").map({True: "lower", False: "exact"}))
+    return rows.assign(
+        variant=variant.map(VARIANTS), method=rows["method"].str.replace("_(admm|lower)$", "", regex=True)
+    )
+
+
+def explanations() -> pd.DataFrame:
+    """Every variant's cells that agree with the published ones."""
+    in_sample, cauchy = read("eqtl_in_sample", "comparison"), read("cauchy_fpr", "comparison")
+    metric, variant = zip(*in_sample["metric"].map(IN_SAMPLE), strict=True)
+    looser = cauchy.query("seed == 0 and tol > 1e-6")
+    others = cauchy.query("seed > 0 and tol == 1e-6").groupby(["noise", "p", "quantile", "method", "metric"])["agrees"]
+    seeds = others.agg(agrees="any", variant=lambda agrees: f"{agrees.sum()} of {len(agrees)} other seeds")
+    parts = [qr_variants("qr_stopping").query("variant != 'exact'"), qr_variants("eqtl_stopping"), seeds.reset_index()]
+    parts += [
+        in_sample.assign(metric=metric, variant=variant),
+        looser.assign(variant=looser["tol"].map("tol={:g}".format)),
+    ]
+    return pd.concat(parts).query("agrees")
+
+
+def standings() -> pd.DataFrame:
+    keys = ["noise", "p", "quantile", "method", "metric"]
+    cells = pd.concat([read("tables", "comparison"), read("eqtl", "comparison")]).query("not agrees")
+    found = explanations().groupby(keys, dropna=False)["variant"].agg("; ".join).reset_index()
+    return cells.merge(found, "left", keys)
+
+
 @block
-def agreement_by_method() -> str:
-    rows = read("tables", "comparison").replace({"method": labels("tables")})
-    counts = rows.groupby(["method", "metric"], sort=False)["agrees"].agg(["sum", "size"]).reset_index()
+def cells_that_differ() -> str:
+    rows = standings()
+    setting = [f"rats, τ = {r.quantile}" if pd.isna(r.noise) else f"{r.noise}, p = {r.p}" for r in rows.itertuples()]
+    metrics = {"fpr": "FPR", "sse": "SSE", "model_size": "size", "prediction_error": "error"}
+    columns = {
+        "setting": setting,
+        "method": rows["method"].map(labels("tables")),
+        "metric": rows["metric"].map(metrics),
+    }
+    columns |= {"ours": estimates(rows), "published": estimates(rows, "published_")}
+    return markdown(pd.DataFrame(columns | {"reproduced by": rows["variant"].fillna("**none**")}))
+
+
+@block
+def differing() -> str:
+    rows, every = standings(), len(read("tables", "comparison")) + len(read("eqtl", "comparison"))
+    return f"Of the paper's {every} cells, {len(rows)} differ from ours, and {rows['variant'].count()} of those"
+
+
+@block
+def qr_agreement() -> str:
+    rows = pd.concat(
+        [
+            qr_variants("qr_stopping"),
+            qr_variants("eqtl_stopping"),
+            read("eqtl", "comparison").query("method.str.startswith('qr_')").assign(variant="exact"),
+        ]
+    )
+    counts = rows.groupby(["variant", "metric"], sort=False)["agrees"].agg(["sum", "size"]).reset_index()
+    names = {"fpr": "FPR", "sse": "SSE", "model_size": "Table 5: size", "prediction_error": "Table 5: error"}
     text = counts["sum"].astype(str) + " of " + counts["size"].astype(str)
-    return markdown(crossed(counts.assign(metric=counts["metric"].str.upper()), ["method"], "metric", text))
+    return markdown(crossed(counts.replace({"metric": names}), ["variant"], "metric", text))
+
+
+BLOCKS["qr_reps"] = lambda: str(read("qr_stopping")["reps"].max())
 
 
 @block
-def other_differences() -> str:
-    rows = read("tables", "comparison").query("not agrees and not method.str.startswith('qr_')")
-    table = rows[["noise", "p", "method", "metric"]].replace({"method": labels("tables")})
-    return markdown(table.assign(ours=estimates(rows), published=estimates(rows, "published_"), z=rows["z"].round(1)))
+def qr_tolerance() -> str:
+    rows = read("qr_tolerance", "comparison")
+    rows = rows.assign(
+        cell=rows["method"].str.removesuffix("_admm").map(labels("tables")) + ": " + rows["metric"].str.upper()
+    )
+    ours = rows.assign(solver=rows["tolerance"].map(lambda tol: "exact" if np.isnan(tol) else f"ADMM to {tol:g}"))
+    theirs = rows.assign(solver="published", mean=rows["published_mean"], se=rows["published_se"])
+    return markdown(crossed(pd.concat([theirs, ours]), ["solver"], "cell"))
+
+
+@block
+def cauchy_fpr() -> str:
+    rows = read("cauchy_fpr", "comparison").replace({"method": labels("tables")})
+    cells = rows.groupby(["method", "tol"], sort=False)
+    pooled = cells.agg(
+        mean=("mean", "mean"),
+        se=("se", lambda se: np.linalg.norm(se) / len(se)),
+        agree=("agrees", "sum"),
+        seeds=("seed", "size"),
+    ).reset_index()
+    text = [f"{value}; {r.agree} of {r.seeds}" for value, r in zip(estimates(pooled), pooled.itertuples(), strict=True)]
+    table = crossed(pooled, ["method"], "tol", text, "`tol={:g}`")
+    return markdown(table.assign(published=estimates(rows.drop_duplicates("method"), "published_")))
+
+
+@block
+def in_sample() -> str:
+    rows = read("eqtl_in_sample", "comparison").query("method.str.startswith('sqr_')").groupby("metric")
+    refit, smoothed, best = (rows.get_group(name) for name in list(IN_SAMPLE)[:3])
+    return (
+        f"The published SQR errors are {span(best['published_mean'])}. With alpha and the intercept chosen on the "
+        f"test rows themselves, the least that these methods reach is {span(best['mean'])}. The smoothed loss on the "
+        f"training rows agrees in {smoothed['agrees'].sum()} of {len(smoothed)} cells, and the error on the test rows "
+        f"after refitting on all 120 rats in {refit['agrees'].sum()}"
+    )
 
 
 @block
@@ -184,7 +285,11 @@ def rates() -> str:
 
 @block
 def bias() -> str:
-    return slopes("bias", ["design.gamma"], "metric", "power of h in {}")
+    return (
+        slopes("bias", ["design.gamma"], "metric", "power of h in the {}")
+        .replace("design.gamma", "γ")
+        .replace("_", " ")
+    )
 
 
 @block
@@ -345,5 +450,7 @@ def refreshed(text: str) -> str:
 
 
 if __name__ == "__main__":
+    drawing.draw_published()
+    drawing.run_example(drawing.FOLDER)
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8")

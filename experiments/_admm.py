@@ -24,7 +24,9 @@ from sqr._penalties import PENALTIES, reweight
 
 _LEVELS, _DEPTH = 100, 0.01  # the grid, as in glmnet
 _PAST_THE_BEST = 100  # columns more than the best fit has. The rest of the grid would be nine tenths of the time
-_INNER_SHARE = 0.1  # of the tolerance: coordinate descent stops at moves so small. With a fixed bound, ADMM can cycle
+# Coordinate descent stops at moves of this share of the tolerance, and at smaller ones the longer a fit takes. With
+# errors that do not shrink, ADMM can cycle (Eckstein and Bertsekas, 1992).
+_INNER_SHARE = 0.1
 _MOST_CYCLES = 1000  # of coordinate descent; the next iteration goes on from there
 _PER_CALL, _MOST_CALLS = 200, 5000  # iterations between chances to hear Ctrl-C, and so a million in all
 _STAGES = 3
@@ -72,12 +74,14 @@ def _lasso_step(gram: Floats, coef: Floats, score: Floats, penalty: Floats, sigm
 
 
 @compiled
-def _iterate(X: _Matrices, y: Floats, at: _Iterate, penalty: Floats, quantile: float, sigma: float, tol: float) -> bool:
+def _iterate(
+    X: _Matrices, y: Floats, at: _Iterate, penalty: Floats, quantile: float, sigma: float, tol: float, inner_tol: float
+) -> bool:
     """Returns whether the primal and dual residuals met the tolerance (Boyd et al., 2011, section 3.3.1)."""
     (coef, theta, products, score), (n, p) = at, X.rows.shape
     fitted, z, primal, dual, change = np.empty(n), np.empty(n), np.empty(n), np.empty(p), np.empty(p)
     for _ in range(_PER_CALL):
-        _lasso_step(X.gram, coef, score, penalty, sigma, _INNER_SHARE * tol)
+        _lasso_step(X.gram, coef, score, penalty, sigma, inner_tol)
         fitted[:], change[:] = 0.0, 0.0
         for j in range(p):
             if coef[j] != 0.0:
@@ -146,7 +150,8 @@ class ADMM:
         """The slopes and the intercept, in the data's units."""
         options = self._options
         numbers = float(options.quantile), float(options.sigma), float(options.tolerance)
-        if not any(_iterate(self._X, self._y, self._at, penalty, *numbers) for _ in range(_MOST_CALLS)):
+        inner_tols = (_INNER_SHARE * options.tolerance / call**2 for call in range(1, _MOST_CALLS + 1))
+        if not any(_iterate(self._X, self._y, self._at, penalty, *numbers, inner) for inner in inner_tols):
             message = (
                 f"The ADMM did not reach tolerance={options.tolerance:g} in {_PER_CALL * _MOST_CALLS:,} iterations."
             )

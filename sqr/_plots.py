@@ -59,7 +59,7 @@ def plot_path(
     standardize: bool = True,
     named: Sequence[int] | None = None,
 ) -> "Axes":
-    """Each coefficient of a `quantile_path` against alpha. Draws on `ax`, or in a new figure; returns the axes.
+    """Each coefficient of a path, from `quantile_path`, against alpha. Draws on `ax` if given; returns the axes.
 
     With `standardize`, a coefficient is the change in y for one standard deviation of its column, so that all can be
     compared. The `max_labels` columns that are in the most models get a name and a colour. Or give their positions
@@ -81,7 +81,7 @@ def plot_path(
 
 
 def plot_cv(model: Any, ax: "Axes | None" = None) -> "Axes":
-    """The held-out loss of a fitted `SmoothedQuantileRegressorCV` against alpha, within one standard error.
+    """The held-out loss against alpha, within one standard error. `model` is a fitted `SmoothedQuantileRegressorCV`.
 
     A vertical line marks the chosen alpha. Draws on `ax`, or in a new figure; returns the axes.
     """

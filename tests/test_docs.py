@@ -1,5 +1,7 @@
 """The docs' examples run, their numbers are those of results/, and their links lead somewhere."""
 
+import doctest
+import inspect
 import os
 import re
 import runpy
@@ -7,8 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+
+import sqr as library
+from sqr import experiments
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,6 +31,31 @@ def test_the_estimators_examples():
     assert {"model", "band", "table", "path"} < names.keys()
 
 
+def test_the_readmes_example(tmp_path):
+    printed = runpy.run_path(str(ROOT / "docs" / "drawing.py"))["run_example"](tmp_path)
+    shown = blocks("../README.md", "text")[0]
+
+    def words_and_numbers(text):
+        return re.sub(r"[-\d.\s]+", " ", text), list(map(float, re.findall(r"-?\d+\.?\d*", text)))
+
+    assert words_and_numbers(printed)[0] == words_and_numbers(shown)[0]
+    assert words_and_numbers(printed)[1] == pytest.approx(words_and_numbers(shown)[1], abs=0.02, rel=0.02)
+    assert {path.name for path in tmp_path.iterdir()} == {"cv.png", "quantiles.png"}
+
+
+@pytest.mark.parametrize("name", library.__all__ + experiments.__all__)
+def test_help_names_every_parameter_and_attribute_and_its_examples_run(name):
+    public = getattr(library if name in library.__all__ else experiments, name)
+    names = [] if name in ("Data", "Results") else list(inspect.signature(public).parameters)
+    if hasattr(public, "fit"):
+        X = np.random.default_rng(0).standard_normal((30, 3))
+        fitted = vars(public().fit(X, X[:, 0] + X[:, 1] ** 2))
+        names += [key for key in fitted if key.endswith("_") and key != "n_features_in_"]
+    assert [word for word in names if not re.search(rf"\b{word}\b", public.__doc__)] == []
+    examples = doctest.DocTestParser().get_doctest(public.__doc__, {}, name, None, 0)
+    assert doctest.DocTestRunner().run(examples).failed == 0
+
+
 def test_the_tutorial(tmp_path):
     code, config, command = (blocks("studies.md", language)[0] for language in ("python", "yaml", "sh"))
     assert (code + config + command).count("\n") < 30
@@ -33,7 +64,7 @@ def test_the_tutorial(tmp_path):
     (tmp_path / "mine" / "study" / "cuts.yaml").write_text(config)
     done = subprocess.run([sys.executable, "-m", *command.split()], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "thresholded, cut = 0.3" in done.stdout
+    assert re.search(r"thresholded +0.1 .*\n +0.3 ", done.stdout)
     assert (tmp_path / "results" / "cuts" / "report.html").exists()
 
 

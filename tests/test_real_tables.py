@@ -89,6 +89,13 @@ def test_a_total_is_noticed_above_footnotes(frame, word, under):
     assert_is(data, frame)
 
 
+@pytest.mark.parametrize("file", ["a", "row", "data"])
+def test_advice_is_not_garbled_by_the_files_name(frame, file):
+    save(frame.to_csv(index=False) + ",,,\n1,,2,3\nTotal,400,200,1400\n", file)
+    with pytest.raises(InputError, match=r"Then: it has missing values .* first in row"):
+        training(file=file)
+
+
 def test_an_aggregate_under_any_name_is_pointed_out(frame):
     save(frame)
     assert not training().warnings

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-NAME = "=SUM(A1)<b>a_b$%&#\\x{|*$"
+NAME = "=SUM(A1)<b>a_b$%&#\\x{|*$\N{GREEK SMALL LETTER LAMDA}"
 
 
 @pytest.fixture
 def report(sqr, plugins):
-    with (plugins / "study" / "toy.yaml").open("a") as file:
+    with (plugins / "study" / "toy.yaml").open("a", encoding="utf-8") as file:
         file.write(f"  '{NAME}': {{_target_: toy.fragile, how: raise}}\npublished: theirs.csv\nbaseline: ols\n")
     (plugins / "theirs.csv").write_text("p,method,metric,mean,se\n4,ols,tpr,1,0\n4,ols,sse,50,0.1\n")
     assert sqr("run --config-dir mine out=o reps=8 p=[4,5]").status == 1
@@ -21,7 +21,7 @@ def report(sqr, plugins):
 
 def test_report_is_rebuilt_the_same_from_the_store_alone(sqr, report):
     files = {path: path.read_bytes() for path in report.iterdir() if not path.name.startswith((".", "store"))}
-    assert {"means.pdf", "distribution.png", "tables.md", "paired.csv"} < {path.name for path in files}
+    assert {"means.pdf", "distribution.png", "published.png", "tables.md", "paired.csv"} < {path.name for path in files}
     shutil.rmtree("mine")
     for path in files:
         path.unlink()
@@ -34,7 +34,7 @@ def test_names_stay_text_and_stale_files_go(sqr, report):
     assert r"\<b\>a\_b\$" in (report / "tables.md").read_text()
     (report / "notes.txt").write_text("mine")
     sqr("run --config-dir mine out=o method=shrunk")
-    assert not {"paired.csv", "means.png", "comparison.csv"} & {path.name for path in report.iterdir()}
+    assert not {"paired.csv", "published.png", "comparison.csv"} & {path.name for path in report.iterdir()}
     assert (report / "notes.txt").exists()
 
 
@@ -53,8 +53,14 @@ def test_page_in_a_browser(report):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((report / "report.html").as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
         assert page.locator("b").count() == 0
-        assert page.locator("td.differs").inner_text().endswith("*")
+        assert page.locator("img").first.bounding_box()["y"] < page.locator("table").first.bounding_box()["y"]
+        cell = page.locator("td.differs")
+        assert len(cell.inner_text().splitlines()) == 1
+        page.get_by_label("Show published values").check()
+        assert cell.inner_text().endswith("*")
+        page.get_by_label("Show medians").check()
+        assert "median" in cell.inner_text()
         for text in (NAME, "<b>broke</b>", "sqr replay .", "1 of 2 cells agree", "sparsity: 2"):
             assert text in page.inner_text("body")

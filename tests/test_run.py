@@ -187,9 +187,9 @@ def test_cfg_help_and_dry_run_do_no_work(sqr, capsys):
     assert not Path("runs").exists()
 
 
-@pytest.mark.parametrize("study", sorted(set(conf.choices("study")) - {"eqtl", "tables"}))
+@pytest.mark.parametrize("study", [name for name in conf.choices("study") if not name.startswith(("eqtl", "tables"))])
 def test_every_study_runs(sqr, study):
-    assert sqr(f"run study={study} n=100 p=20 noise=t quantile=0.8 reps=1 n_jobs=1 out=o").status == 0
+    assert sqr(f"run study={study} n=100 p=20 noise=t quantile=0.8 reps=1 seed=0 n_jobs=1 out=o").status == 0
     # A rate has no value where there are no true zeros, or no signals.
     rows = pd.read_csv("o/summary.csv")
     may_be_undefined = rows["metric"].str.endswith(("tpr", "fpr")) & (study == "structure")

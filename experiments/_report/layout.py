@@ -12,6 +12,7 @@ from .remarks import legend
 
 _MOST_COLUMNS = 6  # of estimates with their errors: they fill a page's width
 _MOST_TABLES = 4  # noises and designs that get a table each; more are easier to compare in one
+_MANY_SETTINGS = 8  # from so many on, a table with a column for each method is easier to read
 _Cells = list[dict[Any, Any]]  # rows of the summary
 
 
@@ -141,9 +142,8 @@ def _places(results: Summary, frame: pd.DataFrame) -> _Places:
     fitting = [key for key in fitting if frame[key].nunique() * n_metrics <= _MOST_COLUMNS]
     if spec.columns is None:
         across = [key for key in fitting if key != "method"][-1:]
-        across = across or (
-            fitting if any(key not in split for key in axes) and results.of_method == ["method"] else []
-        )
+        is_long = len(frame.drop_duplicates(axes or None)) >= _MANY_SETTINGS and results.of_method == ["method"]
+        across = across or (fitting if axes and is_long and not split else [])
     others = [key for key in left if key not in split + across]
     return _Places(split, across, others + down)
 

@@ -34,6 +34,7 @@ DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX*<>"
 WIDTH, _NARROW, _MARGIN, _TALLEST = 7.0, 5.0, 0.8, 9.5  # inches; the first and the last fill a journal's page
 _LETTERS_PER_INCH = 14
+_LINE = 1.4 * _FONT_SIZE / 72  # inches
 _NARROWEST_PANEL = 1.3  # inches
 _MOST_ACROSS = 4
 _LONGEST_ROW_NAME = 45  # letters in a line
@@ -75,8 +76,12 @@ def pages(
     parts = distinct(frame, keys) if len(frame) else []
     names = [textwrap.fill(row, _LONGEST_ROW_NAME) for row in rows]
     left = max((len(line) / _LETTERS_PER_INCH for name in names for line in name.splitlines()), default=_MARGIN)
-    height += sum(name.count("\n") for name in names) * _FONT_SIZE / 72 * 2
+    height += sum(name.count("\n") for name in names) * 2 * _LINE
     most_across = min(max(int((WIDTH - left) / _NARROWEST_PANEL), 1), _MOST_ACROSS)
+    room = 0.9 * (WIDTH - left) / min(most_across, len(parts) or 1)
+    height += _LINE * max(
+        (wrapped(setting_text(results, labels, keys), room).count("\n") for labels, _ in parts), default=0
+    )
     per_page = most_across * max(int((_TALLEST - _MARGIN) / height), 1)
     for start in range(0, len(parts), per_page):
         page = parts[start : start + per_page]
@@ -131,7 +136,7 @@ def add_legend(figure: Figure, handles: Mapping[str, Any]) -> None:
     names = [wrapped(name, figure.get_figwidth() - 1) for name in handles]
     longest = max(len(line) for name in names for line in name.split("\n"))
     columns = max(1, min(len(names), int(figure.get_figwidth() * _LETTERS_PER_INCH) // (longest + 7)))
-    figure.set_figheight(figure.get_figheight() + _FONT_SIZE / 72 * 1.5 * (math.ceil(len(names) / columns) - 1))
+    figure.set_figheight(figure.get_figheight() + _LINE * (math.ceil(len(names) / columns) - 1))
     legend = figure.legend(handles.values(), ["-"] * len(names), loc="outside upper center", ncols=columns)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # given directly, a name that starts with _ would be dropped

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._files import Column, Table
-from .._files.numbers import parse_number
+from .._files.numbers import either_number, parse_number
 from .._files.words import MISSING, closest
 from .._output import InputError, counted
 
@@ -46,8 +46,8 @@ def _matches(value: str, levels: Collection[str]) -> list[str]:
     """By spelling, or else by value: a program that saves a code again may write 1.0 for 1, or 20 for 020."""
     if found := closest(value, levels):
         return found
-    number = next((number for mark in ".," if not np.isnan(number := parse_number(value, mark))), None)
-    return [level for level in levels if number is not None and parse_number(level, ".") == number]
+    number = either_number(value)
+    return [level for level in levels if parse_number(level, ".") == number]
 
 
 def as_fitted(column: Column, levels: list[str]) -> tuple[Column, Any]:

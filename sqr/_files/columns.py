@@ -137,7 +137,7 @@ def _refusal(table: Table, strays: dict[str, Any], n_numeric: int, required: Col
     fixes = "Correct it, or mark it as missing with --na"
     fixes += "." if name in required else "; or give the column to --categorical or --drop."
     # A row of units has words in most columns of numbers, and a footnote has nothing else.
-    in_each_row, lone = np.sum(list(strays.values()), axis=0), (table.cells[:50] != "").sum(axis=0) == 1
+    in_each_row, lone = np.sum(list(strays.values()), axis=0), table.filled_cells() == 1
     rows = np.flatnonzero((in_each_row > max(n_numeric / 2, 1)) | ((in_each_row > 0) & lone & (len(table.names) > 2)))
     if at in rows and len(rows) < len(stray) / 2 and _has_words(table, strays, rows):
         return table.skipping(problem, rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._output import Fixable, InputError
-from .numbers import is_number, parse_number
+from .numbers import either_number, is_number
 from .words import MISSING, tidy
 
 Sample = list[tuple[int, list[str]]]
@@ -127,13 +127,9 @@ def _numbered(sample: Sample) -> Header:
 
 def _is_like_the_rows_under(row: list[str], body: Sample, numeric: list[int]) -> bool:
     """Years and wavelengths are names too, but they are in order, or unlike the values under them."""
-
-    def value(cell: str) -> float:
-        return next((number for mark in ".," if not np.isnan(number := parse_number(cell, mark))), np.nan)
-
-    own, is_near = np.array([value(_cell(row, at)) for at in numeric]), []
+    own, is_near = np.array([either_number(_cell(row, at)) for at in numeric]), []
     for at, number in zip(numeric, own, strict=True):
-        low, high = np.nanquantile(list(map(value, _column(body, at))), [0, 1])
+        low, high = np.nanquantile(list(map(either_number, _column(body, at))), [0, 1])
         is_near.append(2 * low - high <= number <= 2 * high - low)
     steps = np.diff(own)
     is_sequence = ((steps > 0).all() or (steps < 0).all()) and not (own % 1).any()

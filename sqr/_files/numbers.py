@@ -34,8 +34,13 @@ def parse_number(text: str, decimal: str) -> float:
     return (-value if negative else value) / (100 if match["unit"] == "%" else 1)
 
 
+def either_number(text: str) -> float:
+    """With a decimal point if it can be read so, and else with a comma. NaN if neither will do."""
+    return next((number for mark in ".," if not np.isnan(number := parse_number(text, mark))), np.nan)
+
+
 def is_number(text: str) -> bool:
-    return any(not np.isnan(parse_number(text, decimal)) for decimal in ".,")
+    return not np.isnan(either_number(text))
 
 
 def plain_numbers(cells: Any, decimal: str) -> Floats | None:

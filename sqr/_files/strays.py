@@ -26,7 +26,7 @@ _UNLIKE_DIGITS = 7
 
 def _observed(table: Table) -> Any:
     """The records that are more than a heading or a footnote."""
-    counts = (table.cells[:50] != "").sum(axis=0) + (0 if table.labels is None else table.labels != "")
+    counts = table.filled_cells() + (0 if table.labels is None else table.labels != "")
     return np.flatnonzero(counts > (len(table.names) + (table.labels is not None) > 1))
 
 

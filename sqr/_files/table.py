@@ -22,6 +22,7 @@ _TEXT = np.dtypes.StringDType()
 _SAMPLE_ROWS = 100
 _MARKS_ONLY = re.compile(r"\D{0,9}")
 _CHUNK_CELLS = 200_000
+_FIRST_COLUMNS = 50
 
 
 @dataclass
@@ -76,6 +77,10 @@ class Table:
         for given, fault in self.misnamed.values():
             if given in names:
                 raise InputError(f"{self.source}: {fault} Rename one.")
+
+    def filled_cells(self) -> Any:
+        """How many each record has, in the first columns: enough to tell a footnote from an observation."""
+        return (self.cells[:_FIRST_COLUMNS] != "").sum(axis=0)
 
     def skipping(self, problem: str, records: Iterable[Any]) -> InputError:
         """A refusal of those records, with the option that leaves them out."""
