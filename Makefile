@@ -9,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet
 PINS := $(VENV)/pins.txt
 INSTALL := $(PIP) --only-binary numba,llvmlite -c $(PINS)
 OTHER_STUDIES := iterations eqtl tuning sensitivity rates oracle_property bias coverage stress structure \
-	qr_stopping qr_tolerance cauchy_fpr eqtl_in_sample eqtl_stopping
+	qr_stopping qr_tolerance cauchy_fpr eqtl_in_sample
 
 .PHONY: help tables figures paper data smoke test lint wheel-check bench docs
 .NOTPARALLEL:

@@ -90,9 +90,9 @@ IN_SAMPLE = {
 }
 
 
-def qr_variants(study: str) -> pd.DataFrame:
+def qr_variants() -> pd.DataFrame:
     """Under the names of the published methods."""
-    rows = read(study, "comparison")
+    rows = read("qr_stopping", "comparison")
     variant = rows["start"].fillna(rows["method"].str.endswith("_lower").map({True: "lower", False: "exact"}))
     return rows.assign(
         variant=variant.map(VARIANTS), method=rows["method"].str.replace("_(admm|lower)$", "", regex=True)
@@ -106,7 +106,7 @@ def explanations() -> pd.DataFrame:
     looser = cauchy.query("seed == 0 and tol > 1e-6")
     others = cauchy.query("seed > 0 and tol == 1e-6").groupby(["noise", "p", "quantile", "method", "metric"])["agrees"]
     seeds = others.agg(agrees="any", variant=lambda agrees: f"{agrees.sum()} of {len(agrees)} other seeds")
-    parts = [qr_variants("qr_stopping").query("variant != 'exact'"), qr_variants("eqtl_stopping"), seeds.reset_index()]
+    parts = [qr_variants().query("variant != 'exact'"), seeds.reset_index()]
     parts += [
         in_sample.assign(metric=metric, variant=variant),
         looser.assign(variant=looser["tol"].map("tol={:g}".format)),
@@ -143,17 +143,10 @@ def differing() -> str:
 
 @block
 def qr_agreement() -> str:
-    rows = pd.concat(
-        [
-            qr_variants("qr_stopping"),
-            qr_variants("eqtl_stopping"),
-            read("eqtl", "comparison").query("method.str.startswith('qr_')").assign(variant="exact"),
-        ]
-    )
+    rows = qr_variants()
     counts = rows.groupby(["variant", "metric"], sort=False)["agrees"].agg(["sum", "size"]).reset_index()
-    names = {"fpr": "FPR", "sse": "SSE", "model_size": "Table 5: size", "prediction_error": "Table 5: error"}
     text = counts["sum"].astype(str) + " of " + counts["size"].astype(str)
-    return markdown(crossed(counts.replace({"metric": names}), ["variant"], "metric", text))
+    return markdown(crossed(counts.assign(metric=counts["metric"].str.upper()), ["variant"], "metric", text))
 
 
 BLOCKS["qr_reps"] = lambda: str(read("qr_stopping")["reps"].max())

@@ -27,7 +27,7 @@ _PAST_THE_BEST = 100  # columns more than the best fit has. The rest of the grid
 # Coordinate descent stops at moves of this share of the tolerance, and at smaller ones the longer a fit takes. With
 # errors that do not shrink, ADMM can cycle (Eckstein and Bertsekas, 1992).
 _INNER_SHARE = 0.1
-_MOST_CYCLES = 1000  # of coordinate descent; the next iteration goes on from there
+_MOST_CYCLES = 1_000_000  # of coordinate descent. Near interpolation it needs many thousands
 _PER_CALL, _MOST_CALLS = 200, 5000  # iterations between chances to hear Ctrl-C, and so a million in all
 _STAGES = 3
 

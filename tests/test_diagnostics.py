@@ -53,6 +53,16 @@ def test_the_admm_reaches_the_exact_fit_as_its_tolerance_falls(n, p, tau, is_war
     assert stages[-1][1] == pytest.approx(exact.intercept_, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_admm_does_not_cycle_on_correlated_columns_that_nearly_interpolate(monkeypatch, seed):
+    monkeypatch.setattr(_admm, "_MOST_CALLS", 10)
+    rng = np.random.default_rng(seed)
+    X = 2 * rng.standard_normal((40, 1)) + rng.standard_normal((40, 200))
+    solver = _admm.ADMM(X, X[:, 0] + rng.standard_normal(40), _admm.Options(0.5, 1e-3, 0.05))
+    *_, (slopes, _) = map(solver.lasso, solver.grid())  # a warning would be an error
+    assert np.count_nonzero(slopes) > 30
+
+
 def test_an_admm_that_runs_out_of_iterations_is_shown(monkeypatch):
     monkeypatch.setattr(_admm, "_MOST_CALLS", 1)
     with pytest.warns(match="did not reach tolerance"):

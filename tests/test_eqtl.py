@@ -71,13 +71,12 @@ def test_with_the_data_table_5_follows(sqr, monkeypatch):
 
 
 @pytest.mark.skipif(not (SHARED / "trim32.rda").exists(), reason="../shared/data/trim32.rda is absent")
-@pytest.mark.parametrize(("study", "cells"), [("eqtl_in_sample", 16), ("eqtl_stopping", 12)])
-def test_the_diagnostics_stand_beside_table_5(sqr, monkeypatch, study, cells):
+def test_the_diagnostics_stand_beside_table_5_under_their_own_names(sqr, monkeypatch):
     monkeypatch.setenv("SQR_DATA_DIR", str(SHARED))
-    done = sqr(f"run study={study} quantile=0.5 reps=1 n_jobs=1 out=o")
+    done = sqr("run study=eqtl_in_sample quantile=0.5 reps=1 n_jobs=1 out=o")
     assert (done.status, "not what the authors did" in done.out) == (0, True)
-    assert pd.read_csv("o/comparison.csv")["mean"].count() == cells
-    assert ("Prediction error" in done.out) == (study != "eqtl_in_sample")
+    assert pd.read_csv("o/comparison.csv")["mean"].count() == 16
+    assert "Prediction error" not in done.out
 
 
 def test_a_bad_address_is_not_called_a_wrong_hash(sqr):
