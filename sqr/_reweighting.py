@@ -91,7 +91,7 @@ class Convergence:
 
 @dataclass
 class Reweighting:
-    """Fits one set of rows at alpha after level. Each stage starts from its own last solution."""
+    """Fits one set of rows at one alpha after another. Each stage starts from its own last solution."""
 
     problem: Problem
     X: Columns

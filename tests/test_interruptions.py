@@ -45,7 +45,7 @@ def test_kill_9_and_a_second_run_on_the_folder(sqr, clean_rows):
     partial = sqr("report o")
     assert partial.status == 1
     assert "INCOMPLETE" in partial.out
-    assert "(INCOMPLETE)}" in Path("o/tables.tex").read_text()
+    assert "(INCOMPLETE). Entries are" in Path("o/tables.tex").read_text()
     assert not Path("o/store.sqlite-shm").exists()
     assert finishes_cleanly(sqr, clean_rows)
 

@@ -23,6 +23,7 @@ from sqr._files import ReadOptions, read_table
 from sqr._output import InputError, in_one_format
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "data" / "tables"
+pytestmark = pytest.mark.usefixtures("sqr")  # for its empty folder
 
 
 @pytest.fixture
