@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 NAME = "=SUM(A1)<b>a_b$%&#\\x{|*$\N{GREEK SMALL LETTER LAMDA}"
+DOCUMENT = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}\end{document}"
 
 
 @pytest.fixture
@@ -40,9 +41,15 @@ def test_names_stay_text_and_stale_files_go(sqr, report):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles(report):
-    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}\end{document}"
-    done = subprocess.run(["pdflatex", "-halt-on-error", "-jobname=check", document], cwd=report, capture_output=True)
+    done = subprocess.run(["pdflatex", "-halt-on-error", "-jobname=check", DOCUMENT], cwd=report, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()[-1000:]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_papers_tables_fit_a_narrow_page(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "results" / "tables" / "tables.tex", tmp_path)
+    done = subprocess.run(["pdflatex", "-halt-on-error", "-jobname=check", DOCUMENT], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, b"Overfull" in done.stdout) == (0, False)
 
 
 def test_page_in_a_browser(report):

@@ -76,7 +76,10 @@ def write_report(results: Summary, out: Path) -> None:
     comments = "\n".join(
         f"% {one_line(line)}" for line in ["Needs \\usepackage{booktabs}.", *remarks.shortfalls(results)]
     )
-    floats = (as_latex(table, f"{results.record.study}-{number}") for number, table in enumerate(tables, start=1))
+    floats = (
+        as_latex(table, f"{results.record.study}-{number}", results.presentation.title)
+        for number, table in enumerate(tables, start=1)
+    )
     files["tables.tex"] = "\n\n".join([comments, *floats]) + "\n"
     heading = f"# {markdown_text(results.presentation.title)}"
     listed = "\n".join(f"- {markdown_text(line)}" for line in _closing(results))

@@ -2,12 +2,16 @@
 
 import html
 import re
+import textwrap
 
 from sqr._output import one_line
 
 from .layout import Table
 
 _MOST_ROWS = 55  # fill a page; a longer table is continued in another float
+_NARROW_PAGE = 345  # points: the text of LaTeX's article class
+_LETTER, _GAP = 3.7, 8  # points, at the tables' size
+_HEADING = 14  # letters in a line of a column's heading: about an entry's
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\, these would be its arguments
@@ -47,9 +51,20 @@ def _aligned(texts: list[str]) -> list[str]:
     return [re.sub(r"^-(?=\d)", "$-$", _text(text)) + pad for text, pad in zip(texts, padding, strict=True)]
 
 
+def _heading(text: str) -> str:
+    lines = textwrap.wrap(one_line(text), _HEADING, break_long_words=False, break_on_hyphens=False)
+    return r"\shortstack{" + r"\\".join(map(_text, lines)) + "}" if len(lines) > 1 else _text(text)
+
+
+def _is_too_wide(table: Table) -> bool:
+    cells = ([*row.stubs, *(entry.text for entry in row.entries), row.remark] for row in table.rows)
+    widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return sum(_LETTER * width + _GAP for width in widths if width) > _NARROW_PAGE
+
+
 def _header(table: Table) -> list[str]:
     stubs, width, spare = len(table.stubs), len(table.columns), [""] * table.has_remarks
-    centred = [rf"\multicolumn{{1}}{{c}}{{{_text(column)}}}" for column in table.columns * len(table.groups)]
+    centred = [rf"\multicolumn{{1}}{{c}}{{{_heading(column)}}}" for column in table.columns * len(table.groups)]
     lines = [_line([*map(_text, table.stubs), *centred, *spare])]
     if any(table.groups):
         spans = [rf"\multicolumn{{{width}}}{{c}}{{{_text(group)}}}" for group in table.groups]
@@ -86,8 +101,11 @@ def _float(table: Table, caption: str, label: str) -> str:
     )
 
 
-def as_latex(table: Table, name: str) -> str:
-    title, label = re.sub(r"^Table [^:]+: ", "", table.title), re.sub(r"[^A-Za-z0-9]+", "-", name)  # LaTeX numbers it
+def as_latex(table: Table, name: str, subject: str) -> str:
+    """A table that has no number in a paper gets the study's `subject` before its own title."""
+    title, numbered = re.subn(r"^Table [^:]+: ", "", table.title)  # LaTeX numbers it
+    title, label = title if numbered else f"{subject}: {title}".removesuffix(": "), re.sub(r"[^A-Za-z0-9]+", "-", name)
+    table = table.stacked() if len(table.groups) > 1 and _is_too_wide(table) else table
     first, *others = table.in_parts(_MOST_ROWS)
     floats = [_float(first, f"{title}. {table.legend}".strip(". ") + ".", label)]
     floats += [_float(part, f"{title} (continued).", f"{label}-part{k}") for k, part in enumerate(others, start=2)]

@@ -56,6 +56,12 @@ class Table:
         rows = [replace(row, entries=row.entries[part]) for row in self.rows]
         return replace(self, title=f"{self.title}, {self.groups[group]}", groups=[""], rows=rows)
 
+    def stacked(self) -> "Table":
+        """With the groups under one another, not side by side."""
+        parts = ((group, self.only(at).rows) for at, group in enumerate(self.groups))
+        rows = [replace(row, stubs=[group, *row.stubs]) for group, own in parts for row in own]
+        return replace(self, stubs=["", *self.stubs], groups=[""], rows=rows)
+
     def shown_stubs(self) -> list[list[str]]:
         """Rows are grouped: a stub is blank while it and those before it repeat the row above."""
         shown, above = [], list[str]()
