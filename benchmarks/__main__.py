@@ -7,6 +7,7 @@ import re
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
@@ -63,6 +64,9 @@ def main() -> None:
     X, y, _ = cases.TINY[0].draw(0)
     for options in ({}, {"bandwidth": 0}, {"solver": "admm"}, {"solver": "cd", "kernel": "uniform"}):
         SmoothedQuantileRegressor(**options).fit(X, y)  # compiling is not timed
+    for shape in () if arguments.smoke else ((30_000, 50), (1000, 9000)):  # tall and wide data have code of their own
+        X = np.random.default_rng(0).standard_normal(shape)
+        SmoothedQuantileRegressor(alpha=0.005, scale=1).fit(X, X[:, :200].sum(axis=1))
 
     chosen = cases.TINY if arguments.smoke else cases.PAPER + cases.OTHERS
     parts = {

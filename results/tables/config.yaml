@@ -23,7 +23,11 @@ statistic: mean
 main_metric: null
 baseline: null
 published: tables_1_to_4.csv
+published_as: {}
 download: null
+labels: {}
+table: {rows: null, columns: null, split: null}
+note: 'What would explain each cell that differs: docs/reproduction.md#the-cells-that-differ.'
 figures: {}
 analyses: {}
 timeout: null
