@@ -135,7 +135,7 @@ def add_legend(figure: Figure, handles: Mapping[str, Any]) -> None:
         return
     names = [wrapped(name, figure.get_figwidth() - 1) for name in handles]
     longest = max(len(line) for name in names for line in name.split("\n"))
-    columns = max(1, min(len(names), int(figure.get_figwidth() * _LETTERS_PER_INCH) // (longest + 7)))
+    columns = max(1, min(len(names), int(figure.get_figwidth() * _LETTERS_PER_INCH) // (longest + 9)))
     figure.set_figheight(figure.get_figheight() + _LINE * (math.ceil(len(names) / columns) - 1))
     legend = figure.legend(handles.values(), ["-"] * len(names), loc="outside upper center", ncols=columns)
     for text, name in zip(legend.get_texts(), names, strict=True):

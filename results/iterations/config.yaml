@@ -1,3 +1,5 @@
+design:
+  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
 coefficients:
   _target_: sqr.experiments.coefficients.leading
   values:
@@ -9,20 +11,29 @@ p: [200, 400, 1000, 2000]
 quantile: 0.5
 folds: 5
 seed: 0
+n_test: null
+n_validation: null
+snr: null
+scenarios: {}
 reps: 100
 precision: null
 min_reps: 20
 max_reps: 1000
+statistic: mean
 main_metric: null
 baseline: null
 published: null
+published_as: {}
 download: null
+labels: {}
+table: {rows: null, columns: null, split: null}
+note: null
 figures:
-  figure_1: {kind: losses, quantile: 0.5, bandwidth: 1, kernel: gaussian}
   figure_2: {kind: lines, metric: relative_improvement, x: stage, lines: p}
+  figure_1: {kind: losses, quantile: 0.5, bandwidth: 1, kernel: gaussian}
 analyses: {}
-design:
-  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
+timeout: null
+keep_coefficients: true
 noise:
   t: {_target_: scipy.stats.t, label: 't({df}) noise', df: 1.5, scale: 1}
   cauchy: {_target_: scipy.stats.cauchy, label: Cauchy noise, scale: 1}

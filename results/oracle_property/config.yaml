@@ -1,3 +1,5 @@
+design:
+  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
 coefficients:
   _target_: sqr.experiments.coefficients.leading
   values:
@@ -9,26 +11,35 @@ p: 400
 quantile: 0.5
 folds: 5
 seed: 0
+n_test: null
+n_validation: null
+snr: null
+scenarios: {}
 reps: 200
 precision: null
 min_reps: 20
 max_reps: 1000
+statistic: mean
 main_metric: null
 baseline: null
 published: null
+published_as: {}
 download: null
+labels: {coefficients.strength: weakest signal}
+table: {rows: null, columns: null, split: null}
+note: null
 figures:
   oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength,
-    lines: stage, x_label: weakest signal}
+    lines: stage}
 analyses: {}
-design:
-  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
+timeout: null
+keep_coefficients: true
 noise:
   gaussian: {_target_: scipy.stats.norm, label: Gaussian noise, scale: 1}
   t: {_target_: scipy.stats.t, label: 't({df}) noise', df: 1.5, scale: 1}
 method:
   sqr_pivotal: {_target_: sqr.SmoothedQuantileRegressor, label: 'SQR, pivotal level',
-    alpha: auto, penalty: scad, n_stages: 6, scale: 1}
+    alpha: pivotal, penalty: scad, n_stages: 6, scale: 1}
 metric:
   equals_oracle: {_target_: sqr.experiments.metrics.equals_oracle, label: Equals the
       oracle, index: stage, tolerance: 0.0001}
