@@ -24,8 +24,9 @@ _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, w
 _SEARCH_STRIDE = 4  # in spare alphas, while a better minimum is sought rather than followed
 # With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
 _MANY_ROWS, _FEW_ENTERING = 20_000, 3
-# From so many columns on, the walk need not reach the pilot's size if its errors are within this factor of the pilot's.
-_DEAR_SIZE, _AS_GOOD = 100, 1.1
+# From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
+# the first with half the pilot's columns or more, the second with fewer.
+_DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
@@ -161,10 +162,11 @@ class Curve:
         pilot, best, weights = self._search.pilot, self._best, self.held_out.weights
         if pilot is None or level.size >= pilot.size:
             return False
-        if best.size < max(_DEAR_SIZE, pilot.size / 2):
+        if best.size < _DEAR_SIZE:
             return True
+        factor = _AS_GOOD if best.size >= pilot.size / 2 else _BETTER
         deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
-        return robust_spread(deviations, weights) > _AS_GOOD * pilot.left_out_spread
+        return robust_spread(deviations, weights) > factor * pilot.left_out_spread
 
     def _has_settled(self, level: _Level, last: _Level) -> bool:
         moved, size = (

@@ -9,6 +9,8 @@ from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 from sqr import quantile_path
 from sqr.experiments._stress import KINDS
+from sqr.experiments.coefficients import sparse
+from sqr.experiments.designs import toeplitz
 
 both_classes = pytest.mark.parametrize("kind", [Model, ModelCV])
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -180,3 +182,12 @@ def test_an_outlier_does_not_hide_signals_from_auto():
 def test_every_kind_of_the_stress_study(name, quantile):
     limit = 1.25 if name == "censored" else 1.06  # its true quantile is far from linear
     assert judged(ModelCV(quantile), name, 1000, 12)[0] < limit
+
+
+@seeds
+def test_the_walk_ends_once_many_signals_are_fitted_better_than_by_the_pilot(seed):
+    rng = np.random.default_rng(seed)
+    X, coef = toeplitz(rng, 500, 1000, 0.7), sparse(1000, 100, 1, 2)
+    model = ModelCV().fit(X, X @ coef + rng.standard_normal(500))
+    assert model.coef_[coef != 0].all()
+    assert len(model.alphas_) - model.cv_mean_.argmin() < 12
