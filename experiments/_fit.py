@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+import sqr
+
 from ._data import Floats
 
 
@@ -41,3 +43,10 @@ class Fit:
         if self.estimator is None and self.coef is not None:
             return X @ self.coef + self.intercept
         return np.ravel(self.estimator.predict(X))
+
+
+def as_tuned(estimator: Any, tuned: Any) -> dict[str, Any]:
+    """The parameters of a plain quantile regressor: the estimator's, with the choices that a fitted one has made."""
+    given = {name: getattr(estimator, name, None) for name in sqr.SmoothedQuantileRegressor().get_params()}
+    chosen = {"alpha": tuned.alpha_, "bandwidth": tuned.bandwidth_, "scale": tuned.scale_}
+    return given | chosen | {"l1_ratio": getattr(tuned, "l1_ratio_", tuned.l1_ratio)}

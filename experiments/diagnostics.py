@@ -9,7 +9,8 @@ import sqr
 
 from ._admm import ADMM, Options, cross_validated_alphas
 from ._data import Data, shared
-from ._fit import Fit
+from ._fit import Fit, as_tuned
+from .metrics import prediction_error
 
 
 def _check_penalty(penalty: str) -> None:
@@ -44,47 +45,40 @@ def qr_at_a_lower_alpha(data: Data, penalty: str, share: float) -> Any:
     return sqr.SmoothedQuantileRegressor(data.quantile, alpha=share * alpha, penalty=penalty, bandwidth=0, scale=1)
 
 
-def _chosen_parameters(fit: Fit) -> dict[str, Any]:
-    """Those of a plain fit that equals this one, but for alpha; none if it is not one of our quantile estimators."""
-    if not isinstance(model := fit.estimator, sqr.SmoothedQuantileRegressor | sqr.SmoothedQuantileRegressorCV):
-        return {}
-    names = sqr.SmoothedQuantileRegressor().get_params().keys() - {"alpha"}
-    chosen = {"bandwidth": model.bandwidth_, "scale": model.scale_, "l1_ratio": getattr(model, "l1_ratio_", None)}
-    return {name: getattr(model, name) if chosen.get(name) is None else chosen[name] for name in names}
+def _is_ours(fit: Fit) -> bool:
+    return isinstance(fit.estimator, sqr.SmoothedQuantileRegressor | sqr.SmoothedQuantileRegressorCV)
 
 
-def _refitted(data: Data, fit: Fit) -> Fit | None:
-    if not (parameters := _chosen_parameters(fit)):
-        return None
+def _refitted(data: Data, fit: Fit) -> Fit:
     X, y = (np.concatenate(parts) for parts in zip((data.X, data.y), data.held_out, strict=True))
-    model = sqr.SmoothedQuantileRegressor(alpha=fit.estimator.alpha_, **parameters).fit(X, y)
+    model = sqr.SmoothedQuantileRegressor(**as_tuned(fit.estimator, fit.estimator)).fit(X, y)
     return replace(fit, coef=model.coef_, intercept=model.intercept_, estimator=model)
 
 
 def prediction_error_after_refit(data: Data, fit: Fit) -> float:
     """The check loss on the held-out rows, after refitting at the same alpha on all rows, those included."""
-    (X, y), refit = data.held_out, _refitted(data, fit)
-    return np.nan if refit is None else float(sqr.smoothed_check_loss(y - refit.predict(X), data.quantile).mean())
+    return prediction_error(data, _refitted(data, fit)) if _is_ours(fit) else np.nan
 
 
 def model_size_after_refit(data: Data, fit: Fit) -> float:
     """The number of selected columns, after refitting at the same alpha on all rows."""
-    refit = _refitted(data, fit)
-    return np.nan if refit is None else float(np.count_nonzero(refit.estimator.coef_))
+    return float(np.count_nonzero(_refitted(data, fit).estimator.coef_)) if _is_ours(fit) else np.nan
 
 
 def smoothed_training_error(data: Data, fit: Fit) -> float:
     """The loss that the fit minimised, on the rows that it was fitted to."""
-    if not (parameters := _chosen_parameters(fit)):
+    if not _is_ours(fit):
         return np.nan
-    residual = data.y - fit.predict(data.X)
-    return float(sqr.smoothed_check_loss(residual, data.quantile, parameters["bandwidth"], parameters["kernel"]).mean())
+    residual, model = data.y - fit.predict(data.X), fit.estimator
+    return float(sqr.smoothed_check_loss(residual, data.quantile, model.bandwidth_, model.kernel).mean())
 
 
 def best_possible_error(data: Data, fit: Fit, alphas: int) -> float:
     """The least check loss on the held-out rows, with alpha and the intercept chosen on those same rows."""
-    if not (parameters := _chosen_parameters(fit)):
+    if not _is_ours(fit):
         return np.nan
+    parameters = as_tuned(fit.estimator, fit.estimator)
+    del parameters["alpha"]
     (X, y), path = data.held_out, sqr.quantile_path(data.X, data.y, alphas=alphas, **parameters)
     residuals = y[:, None] - X @ np.vstack([path.coefs, fit.estimator.coef_]).T
     residuals -= np.quantile(residuals, data.quantile, axis=0, method="inverted_cdf")

@@ -40,7 +40,7 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
 
     used, held_outs, everything = [], [], np.arange(len(y))
     for number, (train, test) in enumerate(splits, 1):
-        times_used = np.zeros(len(design.y))
+        times_used = np.zeros(len(design.y), np.float32)  # counts, and half the size of the weights that they become
         times_used[: len(kept)] = np.bincount(everything[train], minlength=len(y))[kept]
         if not times_used.any():
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
@@ -50,4 +50,4 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
             held_outs.append(held_out)
     if not used:
         raise ValueError("cv holds out no row with weight. If it is a generator, it may be used up: pass a list.")
-    return list(map(Fold, design.columns(np.array(used)), held_outs))
+    return list(map(Fold, design.columns(np.array(used, float)), held_outs))

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -52,10 +53,18 @@ class Problem:
 
     def penalty_units(self, X: Columns) -> Floats:
         """What turns a coefficient of X into the quantity that is penalised."""
-        return np.ones(len(X.center)) if self.standardize else X.inverse_sd * self.design.gain
+        return np.ones(len(X.step)) if self.standardize else X.inverse_sd * self.design.gain
 
     def weights(self, X: Columns) -> Weights:
-        return Weights(self.structure, self.penalty_factor, self.penalty_units(X), self.scale)
+        return self._standard_weights if self.standardize else self._weights_in(self.penalty_units(X))
+
+    @cached_property
+    def _standard_weights(self) -> Weights:
+        """All folds share them: on sparse data, a copy for each would rival X in size."""
+        return self._weights_in(self.penalty_units(self.design.stored))
+
+    def _weights_in(self, units: Floats) -> Weights:
+        return Weights(self.structure, self.penalty_factor, units, self.scale)
 
     def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]

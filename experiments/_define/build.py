@@ -44,6 +44,10 @@ from .study import (
 )
 from .targets import LIVE_MARK, Target
 
+_NOT_OF_A_SETTING = (
+    *("metric", "main_metric", "statistic", "baseline", "published", "published_as"),
+    *("title", "note", "labels", "table", "figures", "analyses"),
+)
 # Every fit passes through the first, and every metric's value through the second.
 _FITTING, _SCORING = "sqr.experiments._execute.fitting.fit_method", "sqr.experiments._execute.replication.score"
 _SIMULATION = "sqr.experiments._execute.simulation.Simulation"
@@ -66,18 +70,7 @@ def shown_config(request: Request) -> Config:
     has_scenarios = bool(request.config["scenarios"])
     configs = {name: c if has_scenarios else References(c).config for name, c in request.designs.items()}
     shown = next(iter(configs.values())) | {"design": {name: config["design"] for name, config in configs.items()}}
-    own: tuple[str, ...] = (
-        "title",
-        "figures",
-        "analyses",
-        "published",
-        "baseline",
-        "main_metric",
-        "statistic",
-        "metric",
-    )
-    own += ("published_as", "labels", "table", "note")
-    return shown | {key: value for key, value in _shared(request).items() if key in own}
+    return shown | {key: value for key, value in _shared(request).items() if key in _NOT_OF_A_SETTING}
 
 
 def config_text(request: Request) -> str:

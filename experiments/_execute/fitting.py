@@ -12,7 +12,7 @@ import sqr
 
 from .._data import Data
 from .._define.targets import Target
-from .._fit import Fit
+from .._fit import Fit, as_tuned
 from .simulation import Simulation
 
 _FROM_SETTING = ("quantile", "cv", "random_state")  # what an estimator gets, unless it was given its own
@@ -126,10 +126,7 @@ def _fit_estimator(estimator: Any, simulation: Simulation) -> Fit:
         return _describe(lasso)
     if kind is sqr.PenalizedLeastSquaresCV:
         return _describe(estimator.set_params(alphas=[lasso.alpha_]).fit(X, y))
-    plain = sqr.SmoothedQuantileRegressor()
-    plain.set_params(**{name: given[name] for name in plain.get_params() if name in given})
-    plain.set_params(alpha=lasso.alpha_, bandwidth=lasso.bandwidth_, scale=lasso.scale_, l1_ratio=lasso.l1_ratio_)
-    return _describe(plain.fit(X, y))
+    return _describe(sqr.SmoothedQuantileRegressor(**as_tuned(estimator, lasso)).fit(X, y))
 
 
 def _describe(estimator: Any) -> Fit:

@@ -202,9 +202,10 @@ def read_columns(
         ):
             numeric[name] = missing, found
             continue
-        columns[name] = _text_column(name, cells, _marked_missing(table, cells, True) | is_na)
+        marked = _marked_missing(table, cells, True)
+        columns[name] = _text_column(name, cells, marked | is_na)
         if table.options.na_category and columns[name].kind in ("category", "identifier"):
-            columns[name] = _text_column(name, cells, _marked_missing(table, cells, True))
+            columns[name] = _text_column(name, cells, marked)
 
     evidence = {mark for _, found in numeric.values() if len(found) == 1 for mark in found if mark}
     if "," in evidence and not table.options.decimal:

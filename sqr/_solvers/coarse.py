@@ -65,12 +65,19 @@ def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, firs
 
 
 @inner_leaf
-def _largest(v: Floats) -> float:
-    """Enough to scale v into the range of single precision: sum |v|, which vectorises."""
-    size = TINY
+def sum_and_size(v: Floats) -> tuple[float, float]:
+    """The sums of v and of |v|."""
+    v_sum = v_size = 0.0
     for i in range(len(v)):
-        size += abs(v[i])
-    return size
+        v_sum += v[i]
+        v_size += abs(v[i])
+    return v_sum, v_size
+
+
+@inner_leaf
+def as_score(product: Any, v_sum: float, step: Any, center: Any, inverse_sd: Any) -> Any:
+    """From v's product with a column of the copy to that with the standardised column. Takes arrays too."""
+    return (product * step - center * v_sum) * inverse_sd
 
 
 @inner
@@ -79,19 +86,17 @@ def correlate_roughly(X: Columns, chosen: Ints, vectors: Floats) -> Floats:
     singles, result = np.empty(vectors.shape, np.float32), np.empty((len(vectors), len(chosen)))
     sizes, sums = np.empty(len(vectors)), np.empty(len(vectors))
     for k in range(len(vectors)):
-        sizes[k] = _largest(vectors[k])
-        gain, v_sum = 1.0 / sizes[k], 0.0
+        sums[k], sizes[k] = sum_and_size(vectors[k])
+        gain = 1.0 / (sizes[k] + TINY)  # into the range of single precision
         for i in range(vectors.shape[1]):
             singles[k, i] = gain * vectors[k, i]
-            v_sum += vectors[k, i]
-        sums[k] = v_sum
         for a in range(len(chosen)):
             result[k, a] = 0.0
     add_products(X.coarse, chosen, singles, zero(), result)
     for k in range(len(vectors)):
         for a in range(len(chosen)):
             j = chosen[a]
-            result[k, a] = (result[k, a] * sizes[k] * X.step[j] - X.center[j] * sums[k]) * X.inverse_sd[j]
+            result[k, a] = as_score(result[k, a] * sizes[k], sums[k], X.step[j], X.center[j], X.inverse_sd[j])
     return result
 
 

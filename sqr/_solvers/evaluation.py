@@ -15,13 +15,13 @@ from .._compile import Floats, Ints, compiled, inner_leaf
 from .._kernels import REACHES, Loss, derivatives
 from .._threads import each, pieces
 from .cholesky import BLOCK_ROWS, SPARE, add_gram, new_block, pad_rows
-from .coarse import ERROR, add_products, combine_roughly, gather_roughly
+from .coarse import ERROR, add_products, as_score, combine_roughly, gather_roughly
 from .columns import Columns, combine_rows, correlate_rows, gather, total
+from .line_search import ROW_COST
 from .lockstep import Pass
 
 _BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
 _PIECE = 3_000_000  # entries in one call: short enough for Ctrl-C, and for threads to share the work evenly
-_ROW_COST = 20  # a row's derivatives cost about as much as reading so many entries
 _AT_ONCE = 5  # folds in one call. A tuple of another length would be compiled anew, so fewer are padded
 _UNIFORMS = np.random.default_rng(0).random(_BLOCK)
 
@@ -165,7 +165,7 @@ def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
         _evaluate(padded, far, loss, rows.start, rows.stop, parts)
         return parts
 
-    rest = each(on, pieces(len(points[0].y), (_PIECE // (widest + _ROW_COST) // _BLOCK + 1) * _BLOCK))
+    rest = each(on, pieces(len(points[0].y), (_PIECE // (widest + ROW_COST) // _BLOCK + 1) * _BLOCK))
     sums = next(rest)
     for parts in rest:
         for whole, part in zip(sums, parts, strict=True):
@@ -176,7 +176,7 @@ def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
 def _derivatives(point: Point, far: Ints, sums: _Sums) -> Derivatives:
     X, columns, (curvature, slope_sum, slope_size) = point.X, point.columns, sums.totals
     score, error = np.zeros((2, len(point.coef)))
-    score[far] = (sums.screened * X.step[far] - X.center[far] * slope_sum) * X.inverse_sd[far]
+    score[far] = as_score(sums.screened, slope_sum, X.step[far], X.center[far], X.inverse_sd[far])
     error[far] = ERROR * slope_size * X.step[far] * X.inverse_sd[far]
     score[point.near], error[point.near] = sums.scores[: len(point.near)], 0.0
     upper = np.triu(sums.hessians[: len(columns), : len(columns)])

@@ -11,6 +11,7 @@ import numpy as np
 from .._compile import Floats, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
 
+ROW_COST = 20  # a row's derivatives and their search cost about as much as reading so many entries of X
 _FLAT = 0.1  # of the first slope: Wolfe's constant, at its usual value for conjugate gradients
 _FIRST_TRIAL, _GROWTH = 4.0, 8.0  # the longest first step, and its growth: with little curvature, Newton overshoots
 # The limit is tried first if the minimum seems to lie beyond the first share of it. Short of the second, the objective

@@ -20,7 +20,7 @@ from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, activate, deactivate, 
 from .base import enlarged
 from .coarse import combine_roughly, correlate_roughly
 from .columns import Columns, combine, correlate, total
-from .line_search import Rows, advance, along
+from .line_search import ROW_COST, Rows, advance, along
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, Screening, WorkingSet, check, inner_target, known_residual, violation
 from .penalty import Penalty
@@ -37,7 +37,6 @@ _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the 
 _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
-_ROW_COST = 20  # the line search costs about as much as reading so many columns
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
@@ -211,7 +210,7 @@ def _solve(
             status.target = max(inner_target(tol, left_out), _REFINEMENT * kkt * _is_rounding(X, status, working))
         if entries <= 0:
             return _PAUSED, kkt, done
-        each = len(y) * (working.status[COUNT] + _ROW_COST)
+        each = len(y) * (working.status[COUNT] + ROW_COST)
         most = min(max_iter - done, max(entries // each, _LEAST_PER_CALL))
         iterations, needs_factor = _descend(X, loss, spread, coef, active, rows, working, penalty, positive, most)
         done, entries = done + iterations, entries - iterations * each - X.coarse.size // _SCREENING_SPEED

@@ -19,7 +19,6 @@ from .penalty import Penalty
 from .smooth import SmoothSolver, damping
 
 _SAMPLE = 100  # rows of the Hessian for each column in the model, at least
-_SAMPLED = 1.0  # entries of X for each row, since an entry read out of order is dear
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
 _QUICK_PASSES = 2  # after so many, the Hessian may be what slows the solve
 _OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
@@ -134,14 +133,14 @@ class ProximalNewton(SmoothSolver):
         return goal, at.columns[was_in | (coef != 0) | (np.abs(score) + at.error > own - _WATCHED * kkt)]
 
     def _evaluate(self, coef: Floats, near: Ints, is_whole: bool, passes: int, kkt: float = 0.0) -> Steps[Derivatives]:
-        """The sample costs less than the pass at first, and doubles with each pass of a slow solve."""
+        """The sample has one entry of X for each row, as they are dear out of order. It doubles in a slow solve."""
         columns = self._everything if is_whole else near
-        sample = max(_SAMPLED * len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
+        sample = max(len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
         sample *= 2.0 ** max(passes - _QUICK_PASSES, 0)
-        is_whole = len(columns) == len(coef)
-        residual = self.residual if is_whole else self.residual[:0]
+        has_all = len(columns) == len(coef)
+        residual = self.residual if has_all else self.residual[:0]
         may_round = self._is_coarse_enough and passes < _ROUNDED_PASSES
-        is_rough = may_round and not is_whole and kkt > _ROUNDED_KKT
+        is_rough = may_round and not has_all and kkt > _ROUNDED_KKT
         exact, threshold = near[:0] if is_rough else near, float(self._curvature / sample)
         point = Point(self.X, self.y, coef, np.flatnonzero(coef), exact, may_round, columns, threshold, residual)
         yield (evaluation := Evaluation(point, self.loss))

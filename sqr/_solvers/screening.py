@@ -7,7 +7,7 @@ import numpy as np
 
 from .._compile import Floats, inner, inner_leaf, zero
 from .._threads import each, pieces
-from .coarse import ERROR, add_products
+from .coarse import ERROR, add_products, as_score, sum_and_size
 from .columns import Columns
 
 _CACHED = 8_000_000  # entries of the copy that stay in the processor's cache
@@ -51,12 +51,9 @@ def shared_products(X: Columns, vectors: list[Floats]) -> Floats:
 
 @inner_leaf
 def to_scores(X: Columns, v: Floats, estimates: Floats, score: Floats, error: Floats) -> None:
-    v_sum = v_size = 0.0
-    for i in range(len(v)):
-        v_sum += v[i]
-        v_size += abs(v[i])
+    v_sum, v_size = sum_and_size(v)
     step, center, inverse_sd = X.step, X.center, X.inverse_sd
     bound = ERROR * v_size if len(X.coarse) else 0.0
     for j in range(len(score)):
-        score[j] = (estimates[j] * step[j] - center[j] * v_sum) * inverse_sd[j]
+        score[j] = as_score(estimates[j], v_sum, step[j], center[j], inverse_sd[j])
         error[j] = bound * step[j] * inverse_sd[j]
