@@ -6,9 +6,12 @@ import re
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from sqr.experiments import Fit
+from sqr.experiments._report.names import number_format
+from sqr.experiments._report.style import plain_log
 
 TEN = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 LONG = "a name that goes on for a good deal longer than anyone would have expected"
@@ -104,6 +107,29 @@ def test_long_labels_neither_overlap_nor_leave_the_figure(small, n):
         assert_legible(figure)
     is_joined = {line.get_linestyle() != "None" for line in figures["means"].axes[0].lines}
     assert is_joined == {len(n) > 2}
+
+
+@pytest.mark.parametrize("panels", [1, 2, 3, 8])
+@pytest.mark.parametrize("log", [[], ["x"]])
+@pytest.mark.parametrize("values", [[0.05, 0.25, 0.5, 0.8, 0.95], [0.125, 0.175, 0.225, 0.275, 0.325, 0.375]])
+def test_ticks_do_not_touch_however_narrow_the_panel(small, panels, log, values):
+    lines = {"kind": "lines", "metric": "sse", "x": "quantile", "log": log}
+    results = small(method=METHODS, quantile=values, n=list(range(30, 30 + panels)), reps=2, figures={"sse": lines})
+    assert_legible(results.figures()["sse"])
+
+
+@pytest.mark.parametrize("low", [0.031, 0.11, 0.92])
+@pytest.mark.parametrize("factor", [1.05, 2, 8, 28, 85, 1e3, 1e7])
+def test_a_log_axis_has_at_least_two_labels(low, factor):
+    ax = Figure().subplots()
+    ax.set_xlim(low, low * factor)
+    plain_log(ax, "x")
+    assert 2 <= sum(low <= tick <= low * factor for tick in ax.get_xticks()) <= 8
+
+
+def test_one_tiny_error_adds_decimals_to_a_short_column_but_not_to_a_long_one():
+    assert number_format([0.5] * 3, [0.02, 0.02, 1e-5]) == ".5f"
+    assert number_format([0.5] * 40, [0.02] * 39 + [1e-5]) == ".3f"
 
 
 def test_a_band_on_a_log_axis_stays_above_zero(small):

@@ -1,12 +1,10 @@
 """The kinds of figure."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from .._summary import Summary
 from . import style
@@ -14,8 +12,6 @@ from .against_published import against_published
 from .names import axis_label, distinct, label, setting_text
 from .style import COLOURS, DASHES
 
-_MOST_TICKS = 7  # an axis with no more values has a tick at each
-_CLOSEST_TICKS = 0.11  # of the axis's length; nearer labels would touch
 _LINES_HEIGHT, _ROW_HEIGHT, _TITLE_HEIGHT = 2.2, 0.17, 0.5  # inches
 
 
@@ -31,13 +27,6 @@ def _names(results: Summary, frame: pd.DataFrame, keys: list[str]) -> list[str]:
 
 def _estimate_label(results: Summary, metric: str) -> str:
     return f"{label(results, 'metric', metric)} ({results.presentation.statistic} \N{PLUS-MINUS SIGN} 2 s.e.)"
-
-
-def _tick_each_value(ax: Any, values: list[float], is_log: bool) -> None:
-    places = np.log(values) if is_log else np.array(values)
-    if len(values) <= _MOST_TICKS and (np.diff(places) >= _CLOSEST_TICKS * np.ptp(places)).all():
-        ax.set_xticks(values, [f"{value:g}" for value in values])
-        ax.xaxis.set_minor_locator(NullLocator())
 
 
 def lines(
@@ -68,7 +57,7 @@ def lines(
                 ax.fill_between(at, low, high, color=style.marks(k)["color"], alpha=0.15, linewidth=0)
         for axis in log:
             style.plain_log(ax, axis)
-        _tick_each_value(ax, sorted(set(frame[x].astype(float))), "x" in log)
+        style.tick_each_value(ax, sorted(set(frame[x].astype(float))), "x" in log)
         style.label_axes(figure, x_label or axis_label(results, x), _estimate_label(results, metric))
         style.add_legend(figure, handles if series else {})
         yield figure

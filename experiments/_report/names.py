@@ -14,6 +14,7 @@ from .._summary import Summary
 _AXES = {"snr": "SNR", "rho": "\N{GREEK SMALL LETTER RHO}", "gamma": "\N{GREEK SMALL LETTER GAMMA}"}
 _NAMED = ("noise", "method", "scenario", "design")  # their values speak for themselves
 _USUAL_DECIMALS, _MOST_DECIMALS = 3, 6
+_LONG_COLUMN = 20  # rows, beyond which the smallest quarter of the errors add no digits to all the others
 _HUGE, _TINY = 1e6, 1e-5  # beyond these, digits would be too many to read
 
 
@@ -76,8 +77,9 @@ def number_format(values: Sequence[float], errors: Sequence[float] = ()) -> str:
     if not _TINY <= typical < _HUGE:
         return ".2e"
     usual = max(2 - math.floor(math.log10(typical)), 0) if typical >= 10 else _USUAL_DECIMALS
-    smallest = min((2 * error for error in errors if 0 < error < math.inf), default=typical / 10)
-    return f".{min(max(usual, -math.floor(math.log10(smallest))), _MOST_DECIMALS)}f"
+    widths = sorted(2 * error for error in errors if 0 < error < math.inf)
+    small = widths[len(widths) // 4 if len(widths) > _LONG_COLUMN else 0] if widths else typical / 10
+    return f".{min(max(usual, -math.floor(math.log10(small))), _MOST_DECIMALS)}f"
 
 
 def number(value: float, spec: str) -> str:

@@ -3,12 +3,13 @@
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from .._data import Floats
 from .._summary import Summary
@@ -33,11 +34,13 @@ COLOURS = (
 DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX*<>"
 WIDTH, _NARROW, _MARGIN, _TALLEST = 7.0, 5.0, 0.8, 9.5  # inches; the first and the last fill a journal's page
-_LETTERS_PER_INCH = 14
+_LETTERS_PER_INCH, _DIGITS_PER_INCH = 14, 12.5
 _LINE = 1.4 * _FONT_SIZE / 72  # inches
 _NARROWEST_PANEL = 1.3  # inches
 _MOST_ACROSS = 4
 _LONGEST_ROW_NAME = 45  # letters in a line
+_MOST_TICKS = 7  # an axis with no more values has a tick at each, if there is room
+_LOG_STEPS = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))  # within a decade, sparsest first
 _SKEWED = 20  # the largest value over the smallest, from which a log axis shows more
 
 
@@ -110,11 +113,24 @@ def plain_log(ax: Any, name: str) -> None:
     ax.set(**{f"{name}scale": "log"})
     axis = getattr(ax, f"{name}axis")
     low, high = axis.get_view_interval()
-    decades = math.log10(high / low)
-    steps = (1, 1.5, 2, 3, 5, 7) if decades < 0.7 else (1, 2, 5) if decades < 1.3 else (1,)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=4 if decades > 3 and name == "x" else 10))
+    for steps in _LOG_STEPS:
+        locator = LogLocator(subs=steps, numticks=4 if high > 1000 * low and name == "x" else 10)
+        ticks = np.outer(10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high)), steps)
+        if ((low <= ticks) & (ticks <= high)).sum() >= (2 if len(steps) == 1 else 3):
+            break
+    axis.set_major_locator(locator)
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def tick_each_value(ax: Any, values: list[float], is_log: bool) -> None:
+    """Label just these on the horizontal axis, unless they are many or their labels would touch."""
+    places, labels = np.log(values) if is_log else np.array(values), [f"{value:g}" for value in values]
+    span = 0.85 * (ax.figure.get_figwidth() - _MARGIN) / ax.get_gridspec().ncols  # inches, less gaps and margins
+    needed = np.array([(len(one + other) + 1) / 2 / _DIGITS_PER_INCH for one, other in pairwise(labels)])
+    if len(values) <= _MOST_TICKS and (np.diff(places) * span >= needed * np.ptp(places)).all():
+        ax.set_xticks(values, labels)
+        ax.xaxis.set_minor_locator(NullLocator())
 
 
 def label_axes(figure: Figure, x: str, y: str | None = None) -> None:
