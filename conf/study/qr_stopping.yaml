@@ -7,7 +7,7 @@ defaults:
 title: What would give the QR rows of Tables 1-4
 n: 500
 p: [400, 1000]
-reps: 40  # a hundred take over twenty minutes on two cores
+reps: 100
 method:
   qr_lasso_admm: {start: [cold, warm]}
   qr_scad_admm: {start: [cold, warm]}
