@@ -66,6 +66,15 @@ def test_every_cell_is_in_the_tables_once(small):
     assert all(len(rows) <= 55 for rows in latex_rows(results))
 
 
+@pytest.mark.parametrize("metric", [["sse"], ["sse", "tpr", "fpr", "model_size", "model_error", "training_error"]])
+def test_a_wide_table_is_continued_and_loses_no_cell(small, metric):
+    results = small({"method": METHODS, "design.rho": TEN}, metric=metric, table={"columns": ["design.rho"]})
+    rows = [row for rows in latex_rows(results) for row in rows]
+    shown = [float(cell.split()[0]) for row in rows for cell in row if "(" in cell]
+    assert sorted(shown) == pytest.approx(sorted(results.summary["mean"]), abs=1e-3)
+    assert max(sum("(" in cell for cell in row) for row in rows) <= 5
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

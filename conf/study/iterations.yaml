@@ -17,6 +17,7 @@ method:
     n_stages: 7
     kernel: uniform
     scale: 1
+table: {split: [method]}
 figures:
   figure_2: {kind: lines, metric: relative_improvement, x: stage, lines: p}
   figure_1: {kind: losses, quantile: 0.5, bandwidth: 1, kernel: gaussian}

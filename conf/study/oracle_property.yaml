@@ -14,5 +14,6 @@ method:
   sqr_pivotal:
     n_stages: 6
 labels: {coefficients.strength: weakest signal}
+table: {split: [method]}
 figures:
   oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength, lines: stage}

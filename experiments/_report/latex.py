@@ -1,6 +1,7 @@
 """A table as LaTeX floats, which need only booktabs."""
 
 import html
+import math
 import re
 import textwrap
 
@@ -62,6 +63,18 @@ def _is_too_wide(table: Table) -> bool:
     return sum(_LETTER * width + _GAP for width in widths if width) > _NARROW_PAGE
 
 
+def _narrowed(table: Table) -> list[Table]:
+    """As it is if it fits the page; else with its groups stacked, and then its columns dealt out to several."""
+    if not _is_too_wide(table):
+        return [table]
+    table, count = table.stacked() if len(table.groups) > 1 else table, len(table.columns)
+    for most in (math.ceil(count / parts) for parts in range(1, count + 1)):
+        narrow = [table.with_columns(slice(start, start + most)) for start in range(0, count, most)]
+        if not any(map(_is_too_wide, narrow)):
+            return narrow
+    return [table]
+
+
 def _header(table: Table) -> list[str]:
     stubs, width, spare = len(table.stubs), len(table.columns), [""] * table.has_remarks
     centred = [rf"\multicolumn{{1}}{{c}}{{{_heading(column)}}}" for column in table.columns * len(table.groups)]
@@ -105,8 +118,7 @@ def as_latex(table: Table, name: str, subject: str) -> str:
     """A table that has no number in a paper gets the study's `subject` before its own title."""
     title, numbered = re.subn(r"^Table [^:]+: ", "", table.title)  # LaTeX numbers it
     title, label = title if numbered else f"{subject}: {title}".removesuffix(": "), re.sub(r"[^A-Za-z0-9]+", "-", name)
-    table = table.stacked() if len(table.groups) > 1 and _is_too_wide(table) else table
-    first, *others = table.in_parts(_MOST_ROWS)
+    first, *others = (part for narrow in _narrowed(table) for part in narrow.in_parts(_MOST_ROWS))
     floats = [_float(first, f"{title}. {table.legend}".strip(". ") + ".", label)]
     floats += [_float(part, f"{title} (continued).", f"{label}-part{k}") for k, part in enumerate(others, start=2)]
     return "\n\n".join(floats)

@@ -56,6 +56,11 @@ class Table:
         rows = [replace(row, entries=row.entries[part]) for row in self.rows]
         return replace(self, title=f"{self.title}, {self.groups[group]}", groups=[""], rows=rows)
 
+    def with_columns(self, part: slice) -> "Table":
+        """Of a table with one group."""
+        rows = [replace(row, entries=row.entries[part]) for row in self.rows]
+        return replace(self, columns=self.columns[part], rows=rows)
+
     def stacked(self) -> "Table":
         """With the groups under one another, not side by side."""
         parts = ((group, self.only(at).rows) for at, group in enumerate(self.groups))
