@@ -118,9 +118,7 @@ def standings() -> pd.DataFrame:
     keys = ["noise", "p", "quantile", "method", "metric"]
     cells = pd.concat([read("tables", "comparison"), read("eqtl", "comparison")]).query("not agrees")
     found = explanations().groupby(keys, dropna=False)["variant"].agg("; ".join).reset_index()
-    is_vague = qr_variants().query("variant == 'exact' and agrees")[keys].assign(mark=" †")
-    cells = cells.merge(found, "left", keys).merge(is_vague, "left", keys)
-    return cells.assign(variant=cells["variant"] + cells["mark"].fillna(""))
+    return cells.merge(found, "left", keys)
 
 
 @block

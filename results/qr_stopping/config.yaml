@@ -15,7 +15,7 @@ n_test: null
 n_validation: null
 snr: null
 scenarios: {}
-reps: 40
+reps: 100
 precision: null
 min_reps: 20
 max_reps: 1000

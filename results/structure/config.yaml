@@ -24,7 +24,11 @@ statistic: mean
 main_metric: null
 baseline: null
 published: null
+published_as: {}
 download: null
+labels: {}
+table: {rows: null, columns: null, split: null}
+note: null
 figures: {}
 analyses: {}
 timeout: null

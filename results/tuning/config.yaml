@@ -1,3 +1,5 @@
+design:
+  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
 coefficients:
   _target_: sqr.experiments.coefficients.leading
   values:
@@ -10,18 +12,26 @@ quantile: 0.5
 folds: 5
 seed: 0
 n_test: null
+n_validation: null
+snr: null
+scenarios: {}
 reps: 100
 precision: null
 min_reps: 20
 max_reps: 1000
+statistic: mean
 main_metric: null
 baseline: qr_scad_cv
 published: null
+published_as: {}
 download: null
+labels: {}
+table: {rows: null, columns: null, split: null}
+note: null
 figures: {}
 analyses: {}
-design:
-  toeplitz: {_target_: sqr.experiments.designs.toeplitz, rho: 0.7}
+timeout: null
+keep_coefficients: true
 noise:
   gaussian: {_target_: scipy.stats.norm, label: Gaussian noise, scale: 1}
   t: {_target_: scipy.stats.t, label: 't({df}) noise', df: 1.5, scale: 1}
