@@ -26,7 +26,10 @@ published: null
 published_as: {}
 download: null
 labels: {}
-table: {rows: null, columns: null, split: null}
+table:
+  rows: null
+  columns: null
+  split: [method]
 note: null
 figures:
   figure_2: {kind: lines, metric: relative_improvement, x: stage, lines: p}

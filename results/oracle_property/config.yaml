@@ -26,7 +26,10 @@ published: null
 published_as: {}
 download: null
 labels: {coefficients.strength: weakest signal}
-table: {rows: null, columns: null, split: null}
+table:
+  rows: null
+  columns: null
+  split: [method]
 note: null
 figures:
   oracle_property: {kind: lines, metric: equals_oracle, x: coefficients.strength,
