@@ -35,7 +35,7 @@ smoke: $(READY) ## a tiny grid through the real command
 	@set -f; $(BIN)/sqr run study=tables n=100 p=[30,120] noise=[gaussian,cauchy] reps=3 out=runs/smoke $(ARGS)
 
 test: $(DEV_READY) ## the tests
-	$(BIN)/python -m pytest -n 2 -q $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q $(ARGS)
 
 lint: $(DEV_READY) ## ruff on all code, and mypy on the source
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import shutil
@@ -13,6 +14,10 @@ from sqr.experiments import run_study
 settings.register_profile("quick", max_examples=150, database=None)
 settings.register_profile("thorough", max_examples=5000, database=None, phases=[Phase.generate])
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all the imported libraries again
 
 
 @dataclass

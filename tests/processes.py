@@ -9,11 +9,13 @@ from pathlib import Path
 
 import psutil
 
+_NO_FIGURES = "figures={none:{kind:published}}"  # drawing is slow, and with nothing published this draws nothing
+
 
 @contextmanager
 def started(arguments, module="sqr", variables=None, **options):
     environment = {**os.environ, "TOY_SLEEP": "0.05", "TOY_PIDS": str(Path("pids").resolve()), **(variables or {})}
-    command = [sys.executable, "-m", module, *arguments.split()]
+    command = [sys.executable, "-m", module, *arguments.split(), *[_NO_FIGURES] * (module == "sqr")]
     with Path(f"{module}.log").open("a") as log:
         process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True, **options)
     try:

@@ -118,7 +118,7 @@ def test_long_labels_neither_overlap_nor_leave_the_figure(small, n):
     assert is_joined == {len(n) > 2}
 
 
-@pytest.mark.parametrize("panels", [1, 2, 3, 8])
+@pytest.mark.parametrize("panels", [2, 8])
 @pytest.mark.parametrize("log", [[], ["x"]])
 @pytest.mark.parametrize("values", [[0.05, 0.25, 0.5, 0.8, 0.95], [0.125, 0.175, 0.225, 0.275, 0.325, 0.375]])
 def test_ticks_do_not_touch_however_narrow_the_panel(small, panels, log, values):

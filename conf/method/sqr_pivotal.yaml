@@ -1,6 +1,6 @@
 sqr_pivotal:
   _target_: sqr.SmoothedQuantileRegressor
-  label: SQR, pivotal level
+  label: SQR, pivotal alpha
   alpha: pivotal
   penalty: scad
   n_stages: 3
