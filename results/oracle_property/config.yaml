@@ -41,7 +41,7 @@ noise:
   gaussian: {_target_: scipy.stats.norm, label: Gaussian noise, scale: 1}
   t: {_target_: scipy.stats.t, label: 't({df}) noise', df: 1.5, scale: 1}
 method:
-  sqr_pivotal: {_target_: sqr.SmoothedQuantileRegressor, label: 'SQR, pivotal level',
+  sqr_pivotal: {_target_: sqr.SmoothedQuantileRegressor, label: 'SQR, pivotal alpha',
     alpha: pivotal, penalty: scad, n_stages: 6, scale: 1}
 metric:
   equals_oracle: {_target_: sqr.experiments.metrics.equals_oracle, label: Equals the
