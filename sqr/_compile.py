@@ -21,7 +21,7 @@ Ints = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_MARK = re.compile(rb"@compiled|@inner|import numba")
+_MARK = re.compile(rb"@compiled|@inner|@intrinsic|import numba")
 # Sums may be reordered, so that they vectorise. Infinity keeps its meaning: it bars a column.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},

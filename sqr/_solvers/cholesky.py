@@ -10,31 +10,36 @@ import numpy as np
 
 from .._compile import Floats, Ints, inner, inner_leaf, zero
 from .columns import Columns, gather
+from .lanes import WIDTH, add_up, load, plus_product, repeat, store
 
-SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in 4 x 4 tiles
+SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in tiles
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
+_Four = tuple[float, float, float, float]
 
 
 @inner_leaf
 def add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
-    """Add block @ block.T to the upper triangle, in 4 x 4 tiles that stay in registers."""
+    """Add block @ block.T to the upper triangle, in 4 x 3 tiles: larger ones overflow AVX2's 16 registers."""
     for a in range(size, size + SPARE):
         for i in range(width):
             block[a, i] = 0.0
     for a in range(0, size, 4):
-        for b in range(a, size, 4):
-            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
-            s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0
+        for b in range(a, size, 3):
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = 0.0
             for i in range(width):
-                x0, x1, x2, x3 = block[a, i], block[a + 1, i], block[a + 2, i], block[a + 3, i]
-                y0, y1, y2, y3 = block[b, i], block[b + 1, i], block[b + 2, i], block[b + 3, i]
-                s00, s01, s02, s03 = s00 + x0 * y0, s01 + x0 * y1, s02 + x0 * y2, s03 + x0 * y3
-                s10, s11, s12, s13 = s10 + x1 * y0, s11 + x1 * y1, s12 + x1 * y2, s13 + x1 * y3
-                s20, s21, s22, s23 = s20 + x2 * y0, s21 + x2 * y1, s22 + x2 * y2, s23 + x2 * y3
-                s30, s31, s32, s33 = s30 + x3 * y0, s31 + x3 * y1, s32 + x3 * y2, s33 + x3 * y3
-            tile = (s00, s01, s02, s03, s10, s11, s12, s13, s20, s21, s22, s23, s30, s31, s32, s33)
-            for cell in range(16):
-                U[a + cell // 4, b + cell % 4] += tile[cell]
+                y0, y1, y2 = block[b, i], block[b + 1, i], block[b + 2, i]
+                x = block[a, i]
+                s00, s01, s02 = s00 + x * y0, s01 + x * y1, s02 + x * y2
+                x = block[a + 1, i]
+                s10, s11, s12 = s10 + x * y0, s11 + x * y1, s12 + x * y2
+                x = block[a + 2, i]
+                s20, s21, s22 = s20 + x * y0, s21 + x * y1, s22 + x * y2
+                x = block[a + 3, i]
+                s30, s31, s32 = s30 + x * y0, s31 + x * y1, s32 + x * y2
+            for row, (s0, s1, s2) in enumerate(((s00, s01, s02), (s10, s11, s12), (s20, s21, s22), (s30, s31, s32))):
+                U[a + row, b] += s0
+                U[a + row, b + 1] += s1
+                U[a + row, b + 2] += s2
 
 
 @inner
@@ -71,50 +76,80 @@ def gram(X: Columns, active: Ints, curvature: Floats, U: Floats) -> None:
 
 
 @inner_leaf
+def _subtract_rows(U: Floats, first: int, factors: _Four, v: Floats, start: int, stop: int) -> None:
+    """v -= factors @ U[first : first + 4], on the entries from `start` to before `stop`."""
+    c0, c1, c2, c3 = factors
+    m0, m1, m2, m3, tail = repeat(-c0), repeat(-c1), repeat(-c2), repeat(-c3), stop - (stop - start) % WIDTH
+    for c in range(start, tail, WIDTH):
+        rest = plus_product(plus_product(load(v, c), m0, load(U, (first, c))), m1, load(U, (first + 1, c)))
+        store(v, c, plus_product(plus_product(rest, m2, load(U, (first + 2, c))), m3, load(U, (first + 3, c))))
+    for at in range(min(stop - tail, WIDTH - 1)):  # the bound tells the compiler not to vectorise this
+        b = np.uint64(tail + at)
+        v[b] -= c0 * U[first, b] + c1 * U[first + 1, b] + c2 * U[first + 2, b] + c3 * U[first + 3, b]
+
+
+@inner_leaf
 def decompose(U: Floats, size: int, damping: float) -> None:
     """Overwrite a matrix's upper triangle with the factor of it plus damping I."""
-    end = np.uint64(size)
     for a in range(size):
-        start = np.uint64(a)
+        row = U[a]
         for above in range(0, a - 3, 4):
-            c0, c1, c2, c3 = U[above, a], U[above + 1, a], U[above + 2, a], U[above + 3, a]
-            for c in range(start, end):
-                U[a, c] -= c0 * U[above, c] + c1 * U[above + 1, c] + c2 * U[above + 2, c] + c3 * U[above + 3, c]
+            _subtract_rows(U, above, (U[above, a], U[above + 1, a], U[above + 2, a], U[above + 3, a]), row, a, size)
         for above in range(a - a % 4, a):
             c0 = U[above, a]
-            for c in range(start, end):
-                U[a, c] -= c0 * U[above, c]
-        pivot = math.sqrt(max(U[a, a], 0.0) + damping)
+            for c in range(np.uint64(a), np.uint64(size)):
+                row[c] -= c0 * U[above, c]
+        pivot = math.sqrt(max(row[a], 0.0) + damping)
         c0 = 1.0 / pivot
-        for c in range(start, end):
-            U[a, c] *= c0
-        U[a, a] = pivot
+        for c in range(np.uint64(a), np.uint64(size)):
+            row[c] *= c0
+        row[a] = pivot
 
 
 @inner_leaf
 def _forward(U: Floats, size: int, v: Floats) -> None:
     """Overwrite v with the solution of U'x = v. Four rows at a time share each pass over v."""
-    for first in range(0, size, 4):
-        stop = min(first + 4, size)
-        for a in range(first, stop):
-            v[a] /= U[a, a]
-            for b in range(a + 1, stop):
-                v[b] -= v[a] * U[a, b]
-        if stop < size:
-            c0, c1, c2, c3 = v[first], v[first + 1], v[first + 2], v[first + 3]
-            for c in range(np.uint64(stop), np.uint64(size)):
-                v[c] -= c0 * U[first, c] + c1 * U[first + 1, c] + c2 * U[first + 2, c] + c3 * U[first + 3, c]
+    tail = size - size % 4
+    for a in range(0, tail, 4):
+        x0 = v[a] / U[a, a]
+        x1 = (v[a + 1] - x0 * U[a, a + 1]) / U[a + 1, a + 1]
+        x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) / U[a + 2, a + 2]
+        x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) / U[a + 3, a + 3]
+        v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
+        _subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
+    for a in range(tail, size):
+        v[a] /= U[a, a]
+        for b in range(a + 1, size):
+            v[b] -= v[a] * U[a, b]
+
+
+@inner_leaf
+def _backward(U: Floats, size: int, v: Floats) -> None:
+    """Overwrite v with the solution of Ux = v, likewise."""
+    head = size % 4
+    for a in range(size - 4, head - 1, -4):
+        s0 = s1 = s2 = s3 = repeat(0.0)
+        for c in range(size - WIDTH, a, -WIDTH):  # the entries just solved come last, so the others need not wait
+            x = load(v, c)
+            s0, s1 = plus_product(s0, x, load(U, (a, c))), plus_product(s1, x, load(U, (a + 1, c)))
+            s2, s3 = plus_product(s2, x, load(U, (a + 2, c))), plus_product(s3, x, load(U, (a + 3, c)))
+        x3 = (v[a + 3] - add_up(s3)) / U[a + 3, a + 3]
+        x2 = (v[a + 2] - add_up(s2) - x3 * U[a + 2, a + 3]) / U[a + 2, a + 2]
+        x1 = (v[a + 1] - add_up(s1) - x3 * U[a + 1, a + 3] - x2 * U[a + 1, a + 2]) / U[a + 1, a + 1]
+        x0 = (v[a] - add_up(s0) - x3 * U[a, a + 3] - x2 * U[a, a + 2] - x1 * U[a, a + 1]) / U[a, a]
+        v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
+    for a in range(head - 1, -1, -1):
+        known = 0.0
+        for b in range(np.uint64(a + 1), np.uint64(size)):
+            known += U[a, b] * v[b]
+        v[a] = (v[a] - known) / U[a, a]
 
 
 @inner_leaf
 def solve(U: Floats, size: int, v: Floats) -> None:
     """Overwrite v with the solution of U'U x = v."""
     _forward(U, size, v)
-    for a in range(size - 1, -1, -1):
-        known = 0.0
-        for b in range(np.uint64(a + 1), np.uint64(size)):
-            known += U[a, b] * v[b]
-        v[a] = (v[a] - known) / U[a, a]
+    _backward(U, size, v)
 
 
 @inner_leaf

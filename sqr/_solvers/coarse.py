@@ -13,7 +13,7 @@ _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 _ROWS = 1024  # summed in single precision at a time: this bounds the rounding error
 ERROR = 0.501 + COARSE_RANGE * (_ROWS + 2) * 2.0**-24  # of a product, in steps times sum |v|: rounding x, then the sum
-_TILE = 5  # vectors that share the conversion of four columns. Their sums fill the processor's registers
+_TILE = 5  # vectors that share the conversion of two columns. With more of either, the sums overflow AVX2's registers
 TINY = 1e-300  # a size to divide by, when all entries are zero
 
 
@@ -34,6 +34,22 @@ def _deposit(sums: _Four, out: Floats, k: int, start: int, count: int) -> None:
         out[k, start + at] += sums[at]
 
 
+@inner_leaf
+def _tile(
+    coarse: NDArray[np.int16], j: int, m: int, vectors: Singles, k: int, offset: Any, low: Any, high: Any
+) -> tuple[tuple[Any, Any], ...]:
+    """The products of columns j and m with each of the five vectors from k on."""
+    j0 = j1 = j2 = j3 = j4 = m0 = m1 = m2 = m3 = m4 = np.float32(0)
+    for i in range(low, high):
+        x, z = np.float32(coarse[j, offset + i]), np.float32(coarse[m, offset + i])
+        j0, m0 = j0 + x * vectors[k, i], m0 + z * vectors[k, i]
+        j1, m1 = j1 + x * vectors[k + 1, i], m1 + z * vectors[k + 1, i]
+        j2, m2 = j2 + x * vectors[k + 2, i], m2 + z * vectors[k + 2, i]
+        j3, m3 = j3 + x * vectors[k + 3, i], m3 + z * vectors[k + 3, i]
+        j4, m4 = j4 + x * vectors[k + 4, i], m4 + z * vectors[k + 4, i]
+    return (j0, m0), (j1, m1), (j2, m2), (j3, m3), (j4, m4)
+
+
 @compiled_leaf
 def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, first: int, out: Floats) -> None:
     """out[k, a] += vectors[k] . the copy's column chosen[a], from row `first` on."""
@@ -48,15 +64,10 @@ def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, firs
         for start in range(0, n, _ROWS):
             low, high = np.uint64(start), np.uint64(min(start + _ROWS, n))
             for k in range(0, tiled, _TILE):
-                s0 = s1 = s2 = s3 = s4 = nothing
-                for i in range(low, high):
-                    x = _entries(coarse, four, offset + i)  # type: ignore[arg-type]
-                    s0, s1 = _plus(s0, x, vectors[k, i]), _plus(s1, x, vectors[k + 1, i])
-                    s2, s3 = _plus(s2, x, vectors[k + 2, i]), _plus(s3, x, vectors[k + 3, i])
-                    s4 = _plus(s4, x, vectors[k + 4, i])
-                tile = s0, s1, s2, s3, s4
+                left = _tile(coarse, four[0], four[1], vectors, k, offset, low, high)
+                right = _tile(coarse, four[2], four[3], vectors, k, offset, low, high)
                 for at in range(_TILE):
-                    _deposit(tile[at], out, k + at, a, count)
+                    _deposit((*left[at], *right[at]), out, k + at, a, count)
             for k in range(tiled, len(vectors)):
                 s0 = nothing
                 for i in range(low, high):
