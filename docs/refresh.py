@@ -423,7 +423,7 @@ def study_times() -> str:
         f"{label} {tables['spent'][name] / tables['spent'].sum():.1%}" for name, label in labels("tables").items()
     )
     return (
-        f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - glmnet) / 60:.1f} without the time inside glmnet; "
+        f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - glmnet) / 60:.1f} without the Lasso; "
         f"all studies together take {everything / 60:.0f}. "
         f"The shares of the tables' fitting time are {', '.join(shares)}"
     )
