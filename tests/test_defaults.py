@@ -147,7 +147,8 @@ def test_rows_in_other_units_are_predicted_not_capped(factor, outlier):
 @both_classes
 @pytest.mark.parametrize(("name", "n", "p"), [("powers", 3000, 10), ("spectra", 300, 100), ("spectra", 120, 300)])
 def test_collinear_columns_get_a_low_enough_alpha(kind, name, n, p):
-    assert judged(kind(0.1), name, n, p)[0] < (1.04 if n > 1000 else 1.2)
+    # On spectra, rounding alone moves the ratio between 1.08 and 1.21. A grid that ends too soon gives 5.
+    assert judged(kind(0.1), name, n, p)[0] < (1.04 if n > 1000 else 1.5)
 
 
 def test_the_grid_reaches_no_penalty_only_with_more_rows_than_columns():
