@@ -12,7 +12,6 @@ import sqr
 from ._blocks import block_labels
 from ._data import Data
 from ._fit import Fit
-from ._glmnet import cross_validated_glmnet
 
 
 def rate_level(n: int, p: int, constant: float) -> float:
@@ -28,6 +27,8 @@ def lasso(data: Data, n_lambda: int, min_lambda_ratio: float) -> Fit:
         model = sqr.PenalizedLeastSquaresCV(penalty="l1", cv=data.folds).fit(data.X, data.y)
         note = "sqr's own least-squares solver, since python-glmnet is not installed"
         return Fit(model.coef_, model.intercept_, model.stage_coefs_, model, note)
+
+    from ._glmnet import cross_validated_glmnet  # it loads the solvers, which the other functions here may not need
 
     for ratio in (min_lambda_ratio, min_lambda_ratio**2):  # the dense end is dear: go there only if need be
         coef, intercept, best = cross_validated_glmnet(data, n_lambda, ratio)
