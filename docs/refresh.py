@@ -418,12 +418,12 @@ def study_times() -> str:
         rows[rows["study"] == "tables"].set_index("method"),
         rows.groupby("study")["wall"].first().sum(),
     )
-    wall, glmnet = tables["wall"].iloc[0], tables["spent"]["lasso"] / tables["n_jobs"].iloc[0]
+    wall, lasso = tables["wall"].iloc[0], tables["spent"]["lasso"] / tables["n_jobs"].iloc[0]
     shares = (
         f"{label} {tables['spent'][name] / tables['spent'].sum():.1%}" for name, label in labels("tables").items()
     )
     return (
-        f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - glmnet) / 60:.1f} without the Lasso; "
+        f"Tables 1-4 take {wall / 60:.1f} minutes, or {(wall - lasso) / 60:.1f} without the Lasso; "
         f"all studies together take {everything / 60:.0f}. "
         f"The shares of the tables' fitting time are {', '.join(shares)}"
     )

@@ -1,12 +1,14 @@
 """A guess, by sqr's own solver, at the columns that enter a least-squares Lasso path before it has a given size."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sqr._design import Design
 from sqr._folds import make_folds
-from sqr._kernels import SQUARED, Loss
+from sqr._least_squares import least_squares_problem
 from sqr._penalties import PENALTIES
-from sqr._reweighting import Problem, Reweighting
+from sqr._reweighting import Reweighting
 
 from ._data import Data, Floats
 
@@ -18,9 +20,7 @@ _LEAST_STEP, _MOST_STEP = 0.9, 0.1  # factors from one alpha to the next
 def nearness_to_entering(data: Data, size: int, ratio: float) -> list[Floats]:
     """For all rows and then for each fold: each column's largest score over alpha, which is 1 once it has entered."""
     design = Design.build(data.X, data.y, None, True)
-    unit, factor = design.y_spread, np.ones(design.n_columns)
-    loss = Loss(SQUARED, 0.5, unit)
-    problem = Problem(design, loss, unit, PENALTIES["l1"], 0.0, 1, factor, tol=_TOL, max_iter=_MAX_ITER)
+    problem = replace(least_squares_problem(design, PENALTIES["l1"], 0.0, 1, _TOL), max_iter=_MAX_ITER)
     folds = make_folds(design, data.folds, data.X, data.y, None, None)
     return [_walk(Reweighting(problem, X, design.y), size, ratio) for X in (design.all_columns, *(f.X for f in folds))]
 

@@ -12,9 +12,17 @@ from ._folds import make_folds
 from ._input import checked_data, checked_matrix
 from ._kernels import SQUARED, Loss
 from ._parameters import check_parameters
-from ._penalties import PENALTIES
+from ._penalties import PENALTIES, Family
 from ._reweighting import Problem, fit_level
 from ._tuning import Curve, Search
+
+
+def least_squares_problem(
+    design: Design, family: Family, concavity: float, n_stages: int | None, tol: float
+) -> Problem:
+    """Its objective, and so its alpha, is divided by the spread of y, which frees the KKT residual of units."""
+    unit, factor = design.y_spread, np.ones(design.n_columns)
+    return Problem(design, Loss(SQUARED, 0.5, unit), unit, family, concavity, n_stages, factor, tol=tol)
 
 
 class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
@@ -95,10 +103,9 @@ class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
         self._validate_params()
         X, y, _ = checked_data(self, X, y, None)
         design, family = Design.build(X, y, None, True), PENALTIES[self.penalty]
-        # Dividing the objective by the spread of y frees the KKT residual of units.
-        unit, concavity = design.y_spread, float(self.concavity or family.default_concavity)
-        loss, factor = Loss(SQUARED, 0.5, unit), np.ones(X.shape[1])
-        problem = Problem(design, loss, unit, family, concavity, self.n_stages, factor, tol=float(self.tol))
+        concavity = float(self.concavity or family.default_concavity)
+        problem = least_squares_problem(design, family, concavity, self.n_stages, float(self.tol))
+        unit = problem.scale
         alphas = np.divide(self.alphas, unit) if np.ndim(self.alphas) else self.alphas
         if np.ndim(alphas) and len(set(alphas)) == 1:
             level, solution = alphas[0], fit_level(problem, float(alphas[0]))
