@@ -16,6 +16,7 @@ _NEARLY_EXACT = 1e-3  # of the scale: narrow enough to leave no visible bias, wi
 _ROUNDING = 1e-7  # the same, of the spread of y
 _SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth another round
 _SUSPECT = 0.5  # of the window: an error in the training rows' share below the fit that calls for a second look
+_CLEARLY = 1.01  # standard errors: with a round number of rows, a share can be off by exactly one
 _MOST_ROUNDS = 15
 
 
@@ -99,7 +100,7 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         narrower = rate * _spread_near(pilot, left_out, share)
         # A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not.
         seen, unseen = (weights @ (residual < 0) - share for residual in (pilot.residual, left_out))
-        if seen * unseen > 0 and min(abs(seen), abs(unseen)) > math.sqrt(quantile * (1 - quantile) / n):
+        if seen * unseen > 0 and min(abs(seen), abs(unseen)) > _CLEARLY * math.sqrt(quantile * (1 - quantile) / n):
             narrower = min(narrower, bandwidth / 2)
         if narrower > _SETTLED * bandwidth:
             break

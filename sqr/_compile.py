@@ -21,12 +21,13 @@ Ints = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_MARK = re.compile(rb"@compiled|@inner|@intrinsic|import numba")
+_MARK = re.compile(rb"@compiled|@inner|@inlined|@intrinsic|import numba")
 # Sums may be reordered, so that they vectorise. Infinity keeps its meaning: it bars a column.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "forceinline": False,  # or it would be inherited from a caller that is `inlined`
 }
 
 
@@ -93,6 +94,11 @@ def compiled_leaf(function: _Function) -> _Function:
 def inner_leaf(function: _Function) -> _Function:
     """`inner`, for a function that makes no array."""
     return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """`inner_leaf`, for one with a single caller and many arrays: passing them costs seven words each."""
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS | {"forceinline": True})(function))
 
 
 @inner_leaf

@@ -4,7 +4,7 @@ With z = r / h, the slope is tau - 1/2 + (Kbar(z) - 1/2) and the curvature is K(
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,11 +115,61 @@ def _decay(x: float) -> float:
     return value
 
 
+_ROUGH_TAIL_END = np.float32(6)  # the tail is 1e-9 there
+
+
+def _root_series() -> tuple[np.float32, ...]:
+    """(2 Phi(-z))^(-1/16) as a polynomial, highest power first: the form of Abramowitz and Stegun's 7.1.28.
+
+    It is 1 at zero, and fitted so that the tail's own errors are least. They are below single precision's.
+    """
+    z = np.linspace(0, float(_ROUGH_TAIL_END), 200)
+    tails = 2 * special.ndtr(-z)
+    roots = tails ** (-1 / 16)
+    found = np.linalg.lstsq(np.vander(z, 8)[:, :-1] * (tails / roots)[:, None], tails - tails / roots, rcond=None)[0]
+    return tuple(np.append(found, 1.0).astype(np.float32))
+
+
+_ROOT_SERIES = _root_series()
+
+
+@inner_leaf
+def _single_gaussian(tilt: Any, inverse_h: Any, residual: Any, weights: Any, slope: Any, curvature: Any) -> None:
+    """The curvature is the tail's own derivative. In one loop, each row would be too long a chain to overlap."""
+    half = np.float32(0.5)
+    for i in range(len(residual)):
+        z = abs(residual[i]) * inverse_h
+        z = z if z < _ROUGH_TAIL_END else _ROUGH_TAIL_END
+        rise, root = _ROOT_SERIES[0], _ROOT_SERIES[0] * z + _ROOT_SERIES[1]
+        for term in _ROOT_SERIES[2:]:
+            rise, root = rise * z + root, root * z + term
+        slope[i], curvature[i] = root, rise
+    for i in range(len(residual)):
+        tail = inverse = np.float32(1) / slope[i]
+        for _ in range(4):
+            tail *= tail
+        slope[i] = weights[i] * (tilt + math.copysign(half - half * tail, residual[i]))
+        curvature[i] *= weights[i] * inverse_h * np.float32(8) * inverse * tail
+
+
+@inner_leaf
+def _single_uniform(tilt: Any, inverse_h: Any, residual: Any, weights: Any, slope: Any, curvature: Any) -> None:
+    half, one = np.float32(0.5), np.float32(1)
+    for i in range(len(residual)):
+        z = abs(residual[i]) * inverse_h
+        slope[i] = weights[i] * (tilt + math.copysign(half * (z if z < one else one), residual[i]))
+        curvature[i] = weights[i] * (half * inverse_h if z < one else np.float32(0))
+
+
 @compiled_leaf
-def derivatives(loss: Loss, residual: Floats, weights: Floats, slope: Floats, curvature: Floats) -> None:
-    """Fill in each row's weight times the loss's first and second derivative."""
+def derivatives(loss: Loss, residual: Any, weights: Any, slope: Any, curvature: Any) -> None:
+    """Fill in each row's weight times the loss's first and second derivative, in double or single precision."""
     inverse_h, tilt, n = 1.0 / loss.bandwidth, loss.quantile - 0.5, len(residual)
-    if loss.kernel == GAUSSIAN:
+    if loss.kernel == GAUSSIAN and slope.itemsize == 4:
+        _single_gaussian(np.float32(tilt), np.float32(inverse_h), residual, weights, slope, curvature)
+    elif loss.kernel == UNIFORM and slope.itemsize == 4:
+        _single_uniform(np.float32(tilt), np.float32(inverse_h), residual, weights, slope, curvature)
+    elif loss.kernel == GAUSSIAN:
         for i in range(n):
             z = abs(residual[i]) * inverse_h
             z = z if z < _TAIL_END else _TAIL_END

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._compile import Floats, compiled_leaf
+from ._lanes import WIDTH, differs, load, repeat, times
 
 L1, SCAD, MCP, CAPPED_L1, ADAPTIVE = range(5)
 
@@ -47,12 +48,17 @@ def reweight(
 ) -> float:
     """Overwrite `weights` with the next stage's, none below `least`. Returns the largest change."""
     moved, at_zero = 0.0, derivative(code, a, 0.0, alpha)
-    for j in range(len(coef)):
-        weight = alpha * factor[j]
-        if weight > 0.0:
-            weight *= at_zero if coef[j] == 0.0 else derivative(code, a, abs(coef[j]) * to_size[j], alpha)
-        weight = max(weight, least)
-        if weight != weights[j]:
-            moved = max(moved, abs(weight - weights[j]))
-            weights[j] = weight
+    for first in range(0, len(coef), WIDTH):
+        if first + WIDTH <= len(coef) and at_zero == 1.0:  # most columns were at zero, and still are
+            unchanged = times(repeat(alpha), load(factor, first))
+            if not differs(load(coef, first), repeat(0.0)) | differs(load(weights, first), unchanged):
+                continue
+        for j in range(first, min(first + WIDTH, len(coef))):
+            weight = alpha * factor[j]
+            if weight > 0.0:
+                weight *= at_zero if coef[j] == 0.0 else derivative(code, a, abs(coef[j]) * to_size[j], alpha)
+            weight = max(weight, least)
+            if weight != weights[j]:
+                moved = max(moved, abs(weight - weights[j]))
+                weights[j] = weight
     return moved

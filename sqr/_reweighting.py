@@ -30,7 +30,7 @@ Start = tuple[Floats, float] | None  # slopes and an intercept in the user's uni
 _MOST_STAGES = 1000
 _EXPLORING_STEPS = 500  # from the alpha before, Newton needs tens unless rounding has stalled it
 _FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
-_WARM_STAGES = 3  # later stages differ so little that they share a solver
+WARM_STAGES = 3  # later stages differ so little that they share a solver
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Reweighting:
     convergence: Convergence = field(default_factory=Convergence)
 
     def __post_init__(self) -> None:
-        self._weights = self.problem.weights(self.X)
+        self.weights = self.problem.weights(self.X)
         start = np.zeros(len(self.X.center)) if self.start is None else self.start
         if self.problem.structure.positive:
             start = np.append(np.maximum(start[:-1], 0.0), start[-1])
@@ -126,30 +126,42 @@ class Reweighting:
         return alone(self.fitting(alpha))
 
     def fitting(self, alpha: float) -> Steps[list[Floats]]:
-        problem, weights = self.problem, self._weights.first(alpha)
+        problem, weights = self.problem, self.weights.first(alpha)
         limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
         settled = problem.tol if problem.n_stages is None else 0.0
         is_first, faint = not self._solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
         stages = [(yield from self._solve(0, weights))]
-        if is_first and 0 < np.abs(stages[0][self._weights.is_penalised]).max(initial=0) < faint and alpha > 0:
+        if is_first and 0 < np.abs(stages[0][self.weights.is_penalised]).max(initial=0) < faint and alpha > 0:
             # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
             self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights.l1)))]
             yield from self._solve_unpenalised()
             stages = [(yield from self._solve(0, weights))]
         while len(stages) < limit:
             code = problem.family.code
-            moved = self._weights.reweight(weights, code, problem.concavity, alpha, stages[-1])
+            moved = self.weights.reweight(weights, code, problem.concavity, alpha, stages[-1])
             if moved <= settled:
                 break
-            position = min(len(stages), _WARM_STAGES - 1)
+            position = min(len(stages), WARM_STAGES - 1)
             if position == len(self._solvers) or code == ADAPTIVE:  # its barred columns must start at zero
                 self._solvers[position:] = [self.last.fork()]
             stages.append((yield from self._solve(position, weights)))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
-        if problem.report is not silent:
-            problem.report(alpha, int(np.count_nonzero(stages[-1])))
+        self.report(alpha)
         return stages
+
+    def report(self, alpha: float) -> None:
+        if self.problem.report is not silent:
+            self.problem.report(float(alpha), int(np.count_nonzero(self.last.coef)))
+
+    @property
+    def lasso_size(self) -> int:
+        return int(np.count_nonzero(self._solvers[0].coef))
+
+    def warm_stages(self, count: int) -> list[Solver]:
+        """The solvers of so many stages, which need not all have been reached yet."""
+        self._solvers += [self.last.fork() for _ in range(count - len(self._solvers))]
+        return self._solvers
 
     def explore(self, alpha: float) -> list[Floats] | None:
         """`fit`, at an alpha that may be too low to solve in floating point. If it is, None, and no more fits."""
@@ -168,19 +180,19 @@ class Reweighting:
     def waiting_levels(self, stage: Solver | None = None) -> tuple[int, Floats]:
         """The size of a stage's last fit, the Lasso's by default, and about where each other column would enter."""
         stage = stage or self._solvers[0]
-        waiting = (stage.coef == 0) & self._weights.is_penalised
-        return int(np.count_nonzero(stage.coef)), self._weights.entry_levels(stage.scores * waiting)[waiting]
+        waiting = (stage.coef == 0) & self.weights.is_penalised
+        return int(np.count_nonzero(stage.coef)), self.weights.entry_levels(stage.scores * waiting)[waiting]
 
     def entry_levels(self) -> Floats:
         """For each penalised column that can enter the model with none of them, the alpha at which it would."""
-        penalised, score = np.flatnonzero(self._weights.is_penalised), np.zeros(len(self.X.center))
+        penalised, score = np.flatnonzero(self.weights.is_penalised), np.zeros(len(self.X.center))
         alone(self._solve_unpenalised())
         correlate(self.X, penalised, self.last.slopes(), score)
-        levels = self._weights.entry_levels(np.where(np.abs(score) > self.problem.tol, score, 0.0))
+        levels = self.weights.entry_levels(np.where(np.abs(score) > self.problem.tol, score, 0.0))
         return levels[levels > 0]
 
     def _solve_unpenalised(self) -> Steps[Floats]:
-        return self._solve(0, self._weights.barring())
+        return self._solve(0, self.weights.barring())
 
     def _solve(self, position: int, weights: Penalty) -> Steps[Floats]:
         solver, tol = self._solvers[position], self.problem.tol

@@ -16,7 +16,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 ENTRIES_PER_CALL = 50_000_000  # of X. Compiled code hears no Ctrl-C, so it must return after about a tenth of a second
-_LEAST_ENTRIES = 1_500_000  # on less data, threads would mostly wait for Python's lock
+LEAST_ENTRIES = 1_500_000  # on less data, threads would mostly wait for Python's lock
 
 
 class _Pool(NamedTuple):
@@ -30,7 +30,7 @@ _POOL: ContextVar[_Pool | None] = ContextVar("pool", default=None)  # None in th
 @contextmanager
 def threads(n_jobs: int | None, entries: int) -> Iterator[None]:
     """Within this, `each` uses `n_jobs` threads, if X has enough `entries` to gain from them."""
-    if entries < _LEAST_ENTRIES or (count := effective_n_jobs(n_jobs)) == 1:
+    if entries < LEAST_ENTRIES or (count := effective_n_jobs(n_jobs)) == 1:
         yield
         return
     pool = _Pool(ThreadPoolExecutor(count), threading.Event())

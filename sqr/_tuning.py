@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ._batch import Runs
 from ._compile import Floats
 from ._folds import Fold
 from ._grid import Grid, make_grid
@@ -15,7 +16,7 @@ from ._held_out import HeldOut
 from ._pilot import Pilot
 from ._reweighting import Convergence, Problem, Reweighting, Solution, Start, fit_level
 from ._robust import robust_spread, weighted_quantile
-from ._solvers.lockstep import Steps, together
+from ._solvers.lockstep import together
 
 # The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
@@ -76,7 +77,7 @@ class Curve:
         self._is_cut_short = False
         self._is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
         self._may_leap = search.early_stop and self._grid.is_ours and len(held_out.weights) >= _MANY_ROWS
-        runs = held_out.runs(self._tuned)
+        runs = Runs(held_out.runs(self._tuned))
         alphas, means, fold_sums, least = [], [], [], np.full(len(held_out.weights), np.inf)
         for level in self._walk(runs, self._grid):
             alphas.append(level.alpha)
@@ -93,7 +94,7 @@ class Curve:
         # With few folds the standard error can be small by chance, so also allow for the rows' own scatter.
         self._margin = np.maximum(self.se, sums.sum(axis=1) * np.linalg.norm(held_out.weights))
 
-    def _walk(self, runs: list[Reweighting], grid: Grid) -> Iterator[_Level]:
+    def _walk(self, runs: Runs, grid: Grid) -> Iterator[_Level]:
         """Sets `_best` as it goes."""
         index, leap, last, overshot = 0, 1, None, 0
         while True:
@@ -123,17 +124,10 @@ class Curve:
         clear = int((self._grid.levels > entries[-_FEW_ENTERING]).sum()) - level.index
         return max(min(_SEARCH_STRIDE * before, clear), _SEARCH_STRIDE)
 
-    def _visit(self, runs: list[Reweighting], index: int, last: _Level | None) -> _Level | None:
+    def _visit(self, runs: Runs, index: int, last: _Level | None) -> _Level | None:
         """None if it is a spare alpha that cannot be solved."""
         alpha = float(self._grid.levels[index])
-        fitting = Reweighting.fitting if index < self._grid.count else Reweighting.exploring
-
-        def lasso_size(run: Reweighting) -> Steps[int | None]:
-            stages = yield from fitting(run, alpha)
-            return int(np.count_nonzero(stages[0])) if stages else None
-
-        sizes = [size for size in together(list(map(lasso_size, runs))) if size is not None]
-        if len(sizes) < len(runs):
+        if not runs.fit(np.full(len(runs), alpha), may_fail=index >= self._grid.count):
             return None
         residual = self.held_out.residual(runs)
         losses = self.held_out.losses(residual)
@@ -143,7 +137,7 @@ class Curve:
             noise += _SOLVER_NOISE * self.problem.tol * min(abs(mean), self.problem.scale)
         if last and abs(mean - last.mean) <= noise:
             mean = last.mean  # on a plateau, rounding must not choose the alpha
-        return _Level(index, alpha, residual, losses, mean, sum(sizes) / len(runs))
+        return _Level(index, alpha, residual, losses, mean, sum(run.lasso_size for run in runs) / len(runs))
 
     def _is_past_minimum(self, level: _Level, last: _Level) -> bool:
         best, is_spare = self._best, level.index + 1 >= self._grid.count

@@ -47,9 +47,9 @@ class Weights:
     """For one set of rows. `units` turn a solver's coefficient into the quantity that is penalised."""
 
     def __init__(self, structure: Structure, penalty_factor: Floats, units: Floats, scale: float) -> None:
-        self._structure, self._scale, self._to_size = structure, scale, units / scale
+        self._structure, self._scale, self.to_size = structure, scale, units / scale
         factor, share = np.append(penalty_factor, 0.0), structure.group_ratio * structure.has_groups
-        self._unit = Penalty(structure.l1_ratio * (1 - share) * factor * units, structure.positive)  # at alpha = 1
+        self.unit = Penalty(structure.l1_ratio * (1 - share) * factor * units, structure.positive)  # at alpha = 1
         self.is_penalised = factor * units > 0
         if structure.is_linear:
             return
@@ -57,7 +57,7 @@ class Weights:
         labels = np.append(labels, labels.max() + 1)  # the intercept is a block of its own
         sizes = np.bincount(labels)
         self._root_sizes = np.sqrt(sizes)
-        self._unit = self._unit._replace(
+        self.unit = self.unit._replace(
             ridge=(1 - structure.l1_ratio) * factor * units * units / scale,
             group=structure.l1_ratio * share * np.bincount(labels, factor) / self._root_sizes,
             units=np.where(units > 0, units, 1.0),  # a constant column has no score, so any number will do
@@ -65,10 +65,10 @@ class Weights:
             starts=np.append(0, np.cumsum(sizes)),
         )
         self._labels = labels
-        self.is_penalised |= (self._unit.group[labels] > 0) & (units > 0)
+        self.is_penalised |= (self.unit.group[labels] > 0) & (units > 0)
 
     def first(self, alpha: float) -> Penalty:
-        unit = self._unit
+        unit = self.unit
         if self._structure.is_linear:
             return self._with_kinks(Penalty(alpha * unit.l1, unit.positive))
         return self._with_kinks(unit._replace(l1=alpha * unit.l1, ridge=alpha * unit.ridge, group=alpha * unit.group))
@@ -80,10 +80,10 @@ class Weights:
     def reweight(self, penalty: Penalty, code: int, concavity: float, alpha: float, coef: Floats) -> float:
         """Overwrite the weights with the next stage's, and return how far the one that moved most did so."""
         least = KINK * penalty.positive
-        moved = reweight(code, concavity, alpha, self._unit.l1[:-1], self._to_size, coef[:-1], penalty.l1, least)
+        moved = reweight(code, concavity, alpha, self.unit.l1[:-1], self.to_size, coef[:-1], penalty.l1, least)
         if self._structure.has_groups:
             norms, to_size = self._norms(coef * penalty.units), 1 / (self._scale * self._root_sizes)
-            moved = max(moved, reweight(code, concavity, alpha, self._unit.group, to_size, norms, penalty.group, 0.0))
+            moved = max(moved, reweight(code, concavity, alpha, self.unit.group, to_size, norms, penalty.group, 0.0))
         return moved
 
     def entry_levels(self, score: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Weights:
 
         The columns are the last axis. One that is not penalised gets 0.
         """
-        unit, structure = self._unit, self._structure
+        unit, structure = self.unit, self._structure
         pull = (np.maximum(score, 0.0) if unit.positive else np.abs(score)) * self.is_penalised
         if not structure.has_groups:
             l1 = unit.l1 if structure.l1_ratio else _LEAST_L1_RATIO * unit.ridge * self._scale / unit.units
@@ -106,7 +106,7 @@ class Weights:
         return high[..., self._labels] * self.is_penalised
 
     def _norms(self, values: Floats) -> Floats:
-        return np.sqrt(np.add.reduceat(np.square(values[..., self._unit.members]), self._unit.starts[:-1], axis=-1))
+        return np.sqrt(np.add.reduceat(np.square(values[..., self.unit.members]), self.unit.starts[:-1], axis=-1))
 
     def _with_kinks(self, penalty: Penalty) -> Penalty:
         if penalty.positive:

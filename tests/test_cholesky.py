@@ -8,7 +8,7 @@ from sqr._solvers import cholesky
 
 @numba.njit
 def _factor_and_solve(block, size, U, v):
-    cholesky.add_gram(block, size, block.shape[1], U)
+    cholesky.add_gram(block, size, block.shape[1], 1.0, U)
     cholesky.decompose(U, size, 0.5)
     cholesky.solve(U, size, v)
 

@@ -44,6 +44,17 @@ def test_signal_is_not_taken_for_noise(kind, seed, name, n, p, noise):
     assert share == pytest.approx(0.9, abs=0.07)
 
 
+@pytest.mark.parametrize("quantile", [0.1, 0.5, 0.9])
+def test_the_pilots_tolerance_does_not_choose_the_bandwidth(quantile, monkeypatch):
+    for seed in range(25):  # with 100 rows, one standard error of the share below is a whole number of them
+        X, y, _ = draw("strong_signals", 100, 10, seed)
+        bandwidths = []
+        for tol in (1e-5, 1e-6, 1e-8):
+            monkeypatch.setattr("sqr._pilot._TOL", tol)
+            bandwidths.append(Model(quantile, alpha=0.01).fit(X, y).bandwidth_)
+        assert max(bandwidths) < 1.01 * min(bandwidths)
+
+
 @seeds
 def test_the_scale_with_many_signals_in_wide_data(seed):
     rng = np.random.default_rng(seed)

@@ -15,7 +15,7 @@ from sqr._solvers import coarse, evaluation, lockstep, screening
 @pytest.fixture
 def all_is_large(monkeypatch):
     monkeypatch.setattr(_design, "_MANY_ENTRIES", 0)
-    monkeypatch.setattr(_threads, "_LEAST_ENTRIES", 0)
+    monkeypatch.setattr(_threads, "LEAST_ENTRIES", 0)
     monkeypatch.setattr(screening, "_CACHED", 5000)
     monkeypatch.setattr(evaluation, "_PIECE", 20_000)
 

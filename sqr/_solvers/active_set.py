@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner, inner_leaf, no_index
-from . import cholesky, large_factor
+from .._compile import Floats, Ints, inlined, inner, inner_leaf, no_index
+from . import cholesky
 from .coarse import correlate_roughly
 from .columns import Columns, combine, correlate, total
 from .optimality import COUNT, WorkingSet, violation
-from .rough_hessian import NEGLIGIBLE
+from .rough_hessian import NEGLIGIBLE, TRUSTED, factorise
 from .smooth import damping
 
 # What the compiled code keeps between calls, as one record.
@@ -28,7 +28,9 @@ _STATUS = np.dtype(
         ("kkt", np.float64),  # the working set's KKT residual
         ("target", np.float64),  # and what it must fall to
         ("may_round", np.bool_),  # single precision has not yet failed on these columns
-        ("has_drifted", np.bool_),  # the residuals and scores carry its error
+        ("is_rough", np.bool_),  # and the steps on this working set use it
+        ("has_aged", np.bool_),  # some scores are known only from an earlier screening
+        ("has_drifted", np.bool_),  # the residuals and scores carry the error of single precision
     ],
     align=True,
 )
@@ -39,9 +41,11 @@ LONG_SOLVE, _EASING = 100, 1e-4
 _COLUMNS_PER_ITERATION = 25  # a fresh factor costs one iteration, and one more for each so many columns
 _APPENDING = 0.5  # iterations that it costs to append one column
 _APPENDING_IN_BLOCKS = 0.08  # the same, for each of many
-_LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
+LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
 _FEW_NEW = 4  # columns, which cost as much one by one as in a block
 _MOST_NEW, _MOST_PRODUCTS = 64, 1e9  # from so many new columns or multiplications on, BLAS appends faster
+FEW_ROWS = 96  # with no more, single precision saves little, and its errors do not average out
+_MOST_ROWS, _FINE_STEP = 10_000, 0.01  # for a small factor in single precision; the second is in standard deviations
 _DUPLICATE = 1e-7  # of the tolerance: scores so close belong to duplicate columns
 _FIRST_ROOM = 40  # columns of the factor: enough for most sparse models
 
@@ -60,7 +64,7 @@ class ActiveSet(NamedTuple):
         return cls(np.zeros(p), np.zeros(p, np.int64), np.empty((_FIRST_ROOM,) * 2), np.empty(len(X.weights)), status)
 
 
-@inner_leaf
+@inlined
 def activate(active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
     """Add the working columns that should move. Returns the new size."""
     score, sign, columns, status = working.score, active.sign, active.columns, active.status[0]
@@ -93,7 +97,7 @@ def deactivate(active: ActiveSet, size: int, position: int) -> int:
     return size - 1
 
 
-@inner_leaf
+@inlined
 def _discard_factor(X: Columns, active: ActiveSet, curvature: Floats, spread: float) -> None:
     """Take the present curvatures for the next one."""
     reference, status, weights, mean = active.reference, active.status[0], X.weights, total(curvature)
@@ -131,42 +135,64 @@ def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> boo
     for position in range(known, size):
         diagonal = hessian[position - known, position]
         cholesky.append(active.factor, position, hessian[position - known], active.status[0].damping)
-        if active.factor[position, position] ** 2 < large_factor.TRUSTED * diagonal:
+        if active.factor[position, position] ** 2 < TRUSTED * diagonal:
             return False
     return True
 
 
-@inner
+@inlined
+def _is_worth_rounding(X: Columns, active: ActiveSet) -> bool:
+    """For a small factor, which is cheap enough to make exactly where there is any doubt."""
+    status, coarsest = active.status[0], 0.0
+    for j in active.columns[: status.n_active]:
+        coarsest = max(coarsest, X.step[j] * X.inverse_sd[j])
+    return bool(coarsest < _FINE_STEP and FEW_ROWS < len(X.weights) <= _MOST_ROWS and status.iterations < LONG_SOLVE)
+
+
+@inlined
+def discards_factor(X: Columns, status: Any) -> bool:
+    """Is a fresh one cheaper than going on with this one, and appending the new columns?"""
+    size, new = status.n_active, status.n_active - status.n_factored
+    in_blocks = len(X.weights) * size * size > LARGE_FACTOR and new > _FEW_NEW
+    appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
+    return bool(status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION)
+
+
+@inlined
 def update_factor(
     X: Columns, active: ActiveSet, curvature: Floats, spread: float, column: Floats, products: Floats, compact: Floats
 ) -> bool:
     """Append the new active columns, or start afresh if that is cheaper. False if Python must help."""
     status, n = active.status[0], len(curvature)
-    size, new = status.n_active, status.n_active - status.n_factored
+    size, new, is_discarded = status.n_active, status.n_active - status.n_factored, discards_factor(X, status)
     if size + cholesky.SPARE > len(active.factor):
         return False
-    is_large = n * size * size > _LARGE_FACTOR
-    in_blocks = is_large and new > _FEW_NEW
-    appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
-    if status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION:
+    if not (new or is_discarded):
+        return True
+    is_large = n * size * size > LARGE_FACTOR
+    may_round = status.may_round and len(X.coarse) > 0 and (is_large or _is_worth_rounding(X, active))
+    if is_discarded:
         _discard_factor(X, active, curvature, spread)
-        if not is_large:
-            cholesky.gram(X, active.columns[:size], active.reference, active.factor)
-            cholesky.decompose(active.factor, size, status.damping)
-        return not is_large
-    is_small_block = 0 < new <= _MOST_NEW and (n + size) * size * new <= _MOST_PRODUCTS
-    if is_large and is_small_block and status.may_round and len(X.coarse):
+        columns, reference, factor = active.columns[:size], active.reference, active.factor
+        if is_large or (may_round and factorise(X, columns, reference, status.damping, factor)):
+            return not is_large
+        status.may_round &= not may_round
+        cholesky.gram(X, columns, reference, factor)
+        cholesky.decompose(factor, size, status.damping)
+        return True
+    if may_round and new <= _MOST_NEW and (n + size) * size * new <= _MOST_PRODUCTS:
         status.may_round = _append_roughly(X, active, size - new, size)
-        status.n_factored *= status.may_round
-        return bool(status.may_round)
-    if in_blocks:
+        if status.may_round or is_large:
+            status.n_factored *= status.may_round
+            return bool(status.may_round)
+    if is_large and new > _FEW_NEW:
         return False
     for position in range(size - new, size):
         _append(X, active, position, column, products, compact)
     return True
 
 
-@inner_leaf
+@inlined
 def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, move: Floats, compact: Floats) -> int:
     """Minimise the quadratic model, deactivating each column that reaches zero on the way. Returns the size."""
     sign, columns, size = active.sign, active.columns, int(active.status[0].n_active)

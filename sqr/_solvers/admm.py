@@ -59,6 +59,6 @@ class ADMM(WorkingSetSolver):
             alone(lasso.solve(penalty, max(_OF_KKT * kkt, _OF_TARGET * target), lasso.default_max_iter))  # step 1
             fitted = response - lasso.residual
         self.coef[:], self.residual[:] = lasso.coef, self.y - fitted
-        rows.slope[:], rows.curvature[:] = self._rows()[1:]
+        rows.slope[:], rows.curvature[:] = self.rows()[1:]
         correlate(self.X, self._working.columns, rows.slope, self._working.score)
         return iterations

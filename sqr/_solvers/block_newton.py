@@ -210,7 +210,7 @@ class BlockNewton(SmoothSolver):
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         X, loss, coef, working, memory = self.X, self.loss, self.coef, self._working, self._memory
-        rows, spread, start, done = self._rows(), max(self.spread, loss.bandwidth), coef.copy(), 0
+        rows, spread, start, done = self.rows(), max(self.spread, loss.bandwidth), coef.copy(), 0
         blocks = np.empty(len(penalty.group) + 1, np.int64)
         memory[_BOOST], memory[_WAS_BLOCKED] = 1.0, False
         while True:

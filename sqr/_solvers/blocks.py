@@ -106,7 +106,8 @@ def check_blocks(
     for block in range(n_blocks):
         blocks[count] = block
         count += is_in[block] > 0.0
-    watched, left_out = shortlist(excess, ones, is_in, False, WATCHED * kkt, LEAST_NEW + count // 2, blocks[count:])
+    everything, most = np.arange(len(excess)), LEAST_NEW + count // 2
+    watched, left_out = shortlist(everything, excess, ones, is_in, False, WATCHED * kkt, most, blocks[count:])
     size = 0
     for block in blocks[: count + watched]:
         for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:

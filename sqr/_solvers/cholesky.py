@@ -5,12 +5,13 @@ Indices are unsigned in the inner loops: numba's check for negative ones would s
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._compile import Floats, Ints, inner, inner_leaf, zero
+from .._lanes import WIDTH, add_up, load, minus, plus_product, repeat, store, times
 from .columns import Columns, gather
-from .lanes import WIDTH, add_up, load, plus_product, repeat, store
 
 SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in tiles
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
@@ -18,14 +19,14 @@ _Four = tuple[float, float, float, float]
 
 
 @inner_leaf
-def add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
-    """Add block @ block.T to the upper triangle, in 4 x 3 tiles: larger ones overflow AVX2's 16 registers."""
+def add_gram(block: Any, size: int, width: int, gain: float, U: Floats) -> None:
+    """Add gain * block @ block.T to the upper triangle, in 4 x 3 tiles: larger ones overflow AVX2's 16 registers."""
     for a in range(size, size + SPARE):
         for i in range(width):
             block[a, i] = 0.0
     for a in range(0, size, 4):
         for b in range(a, size, 3):
-            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = 0.0
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = block.dtype.type(0)
             for i in range(width):
                 y0, y1, y2 = block[b, i], block[b + 1, i], block[b + 2, i]
                 x = block[a, i]
@@ -37,9 +38,9 @@ def add_gram(block: Floats, size: int, width: int, U: Floats) -> None:
                 x = block[a + 3, i]
                 s30, s31, s32 = s30 + x * y0, s31 + x * y1, s32 + x * y2
             for row, (s0, s1, s2) in enumerate(((s00, s01, s02), (s10, s11, s12), (s20, s21, s22), (s30, s31, s32))):
-                U[a + row, b] += s0
-                U[a + row, b + 1] += s1
-                U[a + row, b + 2] += s2
+                U[a + row, b] += gain * s0
+                U[a + row, b + 1] += gain * s1
+                U[a + row, b + 2] += gain * s2
 
 
 @inner
@@ -71,7 +72,7 @@ def gram(X: Columns, active: Ints, curvature: Floats, U: Floats) -> None:
         if count == BLOCK_ROWS or i == len(curvature) - 1:
             count = pad_rows(rows, roots, count)
             gather(X, active, rows[:count], roots, block)
-            add_gram(block, size, count, U)
+            add_gram(block, size, count, 1.0, U)
             count = 0
 
 
@@ -89,21 +90,47 @@ def _subtract_rows(U: Floats, first: int, factors: _Four, v: Floats, start: int,
 
 
 @inner_leaf
+def _subtract_above(U: Floats, a: int, c: int, d: int) -> None:
+    """Take the finished rows' part off rows a to a + 3, in the four columns from c on and the four from d on."""
+    c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = repeat(0.0)
+    for above in range(np.uint64(a)):
+        left, right, at = load(U, (above, c)), load(U, (above, d)), np.uint64(a)
+        f0, f1 = repeat(U[above, at]), repeat(U[above, at + np.uint64(1)])
+        c0, d0 = plus_product(c0, f0, left), plus_product(d0, f0, right)
+        c1, d1 = plus_product(c1, f1, left), plus_product(d1, f1, right)
+        f2, f3 = repeat(U[above, at + np.uint64(2)]), repeat(U[above, at + np.uint64(3)])
+        c2, d2 = plus_product(c2, f2, left), plus_product(d2, f2, right)
+        c3, d3 = plus_product(c3, f3, left), plus_product(d3, f3, right)
+    for row, (of_c, of_d) in enumerate(((c0, d0), (c1, d1), (c2, d2), (c3, d3))):
+        left, right = load(U, (a + row, c)), load(U, (a + row, d))
+        store(U, (a + row, c), minus(left, of_c))
+        store(U, (a + row, d), minus(right, of_d))
+
+
+@inner_leaf
 def decompose(U: Floats, size: int, damping: float) -> None:
-    """Overwrite a matrix's upper triangle with the factor of it plus damping I."""
-    for a in range(size):
-        row = U[a]
-        for above in range(0, a - 3, 4):
-            _subtract_rows(U, above, (U[above, a], U[above + 1, a], U[above + 2, a], U[above + 3, a]), row, a, size)
-        for above in range(a - a % 4, a):
-            c0 = U[above, a]
-            for c in range(np.uint64(a), np.uint64(size)):
-                row[c] -= c0 * U[above, c]
-        pivot = math.sqrt(max(row[a], 0.0) + damping)
-        c0 = 1.0 / pivot
-        for c in range(np.uint64(a), np.uint64(size)):
-            row[c] *= c0
-        row[a] = pivot
+    """Overwrite a matrix's upper triangle with the factor of it plus damping I, four rows at a time."""
+    for first in range(0, size, WIDTH):
+        for c in range(first, size, 2 * WIDTH):
+            _subtract_above(U, first, c, c + WIDTH * (c + WIDTH < size))
+        for a in range(first, min(first + WIDTH, size)):
+            rest = U[a, a]
+            for above in range(first, a):
+                rest -= U[above, a] * U[above, a]
+            pivot = math.sqrt(max(rest, 0.0) + damping)
+            inverse = repeat(1.0 / pivot)
+            for c in range(first, size, WIDTH):
+                entries = load(U, (a, c))
+                for above in range(first, a):
+                    entries = plus_product(entries, repeat(-U[above, a]), load(U, (above, c)))
+                store(U, (a, c), times(entries, inverse))
+            U[a, a] = pivot
+
+
+@inner_leaf
+def _reciprocals(U: Floats, a: int) -> _Four:
+    """Of four pivots. Dividing by them one after another would make each division wait for the last."""
+    return 1.0 / U[a, a], 1.0 / U[a + 1, a + 1], 1.0 / U[a + 2, a + 2], 1.0 / U[a + 3, a + 3]
 
 
 @inner_leaf
@@ -111,10 +138,11 @@ def _forward(U: Floats, size: int, v: Floats) -> None:
     """Overwrite v with the solution of U'x = v. Four rows at a time share each pass over v."""
     tail = size - size % 4
     for a in range(0, tail, 4):
-        x0 = v[a] / U[a, a]
-        x1 = (v[a + 1] - x0 * U[a, a + 1]) / U[a + 1, a + 1]
-        x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) / U[a + 2, a + 2]
-        x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) / U[a + 3, a + 3]
+        r0, r1, r2, r3 = _reciprocals(U, a)
+        x0 = v[a] * r0
+        x1 = (v[a + 1] - x0 * U[a, a + 1]) * r1
+        x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) * r2
+        x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) * r3
         v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
         _subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
     for a in range(tail, size):
@@ -133,10 +161,11 @@ def _backward(U: Floats, size: int, v: Floats) -> None:
             x = load(v, c)
             s0, s1 = plus_product(s0, x, load(U, (a, c))), plus_product(s1, x, load(U, (a + 1, c)))
             s2, s3 = plus_product(s2, x, load(U, (a + 2, c))), plus_product(s3, x, load(U, (a + 3, c)))
-        x3 = (v[a + 3] - add_up(s3)) / U[a + 3, a + 3]
-        x2 = (v[a + 2] - add_up(s2) - x3 * U[a + 2, a + 3]) / U[a + 2, a + 2]
-        x1 = (v[a + 1] - add_up(s1) - x3 * U[a + 1, a + 3] - x2 * U[a + 1, a + 2]) / U[a + 1, a + 1]
-        x0 = (v[a] - add_up(s0) - x3 * U[a, a + 3] - x2 * U[a, a + 2] - x1 * U[a, a + 1]) / U[a, a]
+        r0, r1, r2, r3 = _reciprocals(U, a)
+        x3 = (v[a + 3] - add_up(s3)) * r3
+        x2 = (v[a + 2] - add_up(s2) - x3 * U[a + 2, a + 3]) * r2
+        x1 = (v[a + 1] - add_up(s1) - x3 * U[a + 1, a + 3] - x2 * U[a + 1, a + 2]) * r1
+        x0 = (v[a] - add_up(s0) - x3 * U[a, a + 3] - x2 * U[a, a + 2] - x1 * U[a, a + 1]) * r0
         v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
     for a in range(head - 1, -1, -1):
         known = 0.0

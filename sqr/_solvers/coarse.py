@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf, zero
+from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, zero
+from .._lanes import SINGLES_WIDTH, load, plus_product, repeat, store, times
 from .columns import COARSE_RANGE, Columns
 
 Singles = NDArray[np.float32]
@@ -13,7 +14,7 @@ _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 _ROWS = 1024  # summed in single precision at a time: this bounds the rounding error
 ERROR = 0.501 + COARSE_RANGE * (_ROWS + 2) * 2.0**-24  # of a product, in steps times sum |v|: rounding x, then the sum
-_TILE = 5  # vectors that share the conversion of two columns. With more of either, the sums overflow AVX2's registers
+TILE = 5  # vectors that share the conversion of two columns. With more of either, the sums overflow AVX2's registers
 TINY = 1e-300  # a size to divide by, when all entries are zero
 
 
@@ -34,7 +35,7 @@ def _deposit(sums: _Four, out: Floats, k: int, start: int, count: int) -> None:
         out[k, start + at] += sums[at]
 
 
-@inner_leaf
+@inlined
 def _tile(
     coarse: NDArray[np.int16], j: int, m: int, vectors: Singles, k: int, offset: Any, low: Any, high: Any
 ) -> tuple[tuple[Any, Any], ...]:
@@ -53,7 +54,7 @@ def _tile(
 @compiled_leaf
 def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, first: int, out: Floats) -> None:
     """out[k, a] += vectors[k] . the copy's column chosen[a], from row `first` on."""
-    last, offset, tiled = len(chosen) - 1, np.uint64(first), len(vectors) // _TILE * _TILE
+    last, offset, tiled = len(chosen) - 1, np.uint64(first), len(vectors) // TILE * TILE
     n, nothing = (
         min(vectors.shape[1], coarse.shape[1] - first),
         (np.float32(0), np.float32(0), np.float32(0), np.float32(0)),
@@ -63,10 +64,10 @@ def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, firs
         count = min(4, last + 1 - a)
         for start in range(0, n, _ROWS):
             low, high = np.uint64(start), np.uint64(min(start + _ROWS, n))
-            for k in range(0, tiled, _TILE):
+            for k in range(0, tiled, TILE):
                 left = _tile(coarse, four[0], four[1], vectors, k, offset, low, high)
                 right = _tile(coarse, four[2], four[3], vectors, k, offset, low, high)
-                for at in range(_TILE):
+                for at in range(TILE):
                     _deposit((*left[at], *right[at]), out, k + at, a, count)
             for k in range(tiled, len(vectors)):
                 s0 = nothing
@@ -111,35 +112,43 @@ def correlate_roughly(X: Columns, chosen: Ints, vectors: Floats) -> Floats:
     return result
 
 
+@inlined
+def _factor(X: Columns, chosen: Ints, a: int, coef: Floats, gain: float) -> np.float32:
+    j = chosen[min(a, len(chosen) - 1)]
+    return np.float32(coef[j] * X.inverse_sd[j] * X.step[j] * gain if a < len(chosen) else 0.0)
+
+
 @inner_leaf
-def _combine(coarse: NDArray[np.int16], chosen: Ints, factors: Singles, first: int, out: Singles) -> None:
-    last, offset = len(chosen) - 1, np.uint64(first)
+def combine_in_singles(
+    X: Columns, chosen: Ints, coef: Floats, gain: float, out: Singles, first: int
+) -> tuple[float, float]:
+    """`columns.combine_rows`, times `gain`. Returns the variance that rounding X gives each entry, and their size."""
+    coarse, last, start, offset, variance, size = X.coarse, len(chosen) - 1, np.uint64(first), 0.0, 0.0, 0.0
+    for j in chosen:
+        of_stored = gain * coef[j] * X.inverse_sd[j]
+        offset -= of_stored * X.center[j]
+        variance, size = variance + (of_stored * X.step[j]) ** 2 / 12, size + abs(of_stored)
     for i in range(len(out)):
-        out[i] = 0.0
+        out[i] = offset
     for a in range(0, last + 1, 4):
         four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
-        c0, c1, c2, c3 = factors[a], factors[a + 1], factors[a + 2], factors[a + 3]
+        c0, c1 = _factor(X, chosen, a, coef, gain), _factor(X, chosen, a + 1, coef, gain)
+        c2, c3 = _factor(X, chosen, a + 2, coef, gain), _factor(X, chosen, a + 3, coef, gain)
         for i in range(np.uint64(0), np.uint64(len(out))):
-            x = _entries(coarse, four, offset + i)  # type: ignore[arg-type]
+            x = _entries(coarse, four, start + i)  # type: ignore[arg-type]
             out[i] += c0 * x[0] + c1 * x[1] + c2 * x[2] + c3 * x[3]
+    return variance, size
 
 
 @inner
-def combine_roughly(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> float:
-    """`columns.combine_rows`. Returns the variance that rounding X gives each entry."""
-    last, offset, variance, size = len(chosen) - 1, 0.0, 0.0, TINY
-    factors, sums = np.empty(last + 4, np.float32), np.empty(len(out), np.float32)
+def combine_roughly(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> None:
+    """`columns.combine_rows`."""
+    sums, size = np.empty(len(out), np.float32), TINY
     for j in chosen:
-        per_step = coef[j] * X.inverse_sd[j] * X.step[j]
-        offset -= coef[j] * X.inverse_sd[j] * X.center[j]
-        variance, size = variance + per_step * per_step / 12, size + abs(per_step)
-    for a in range(last + 4):
-        j = chosen[min(a, last)]
-        factors[a] = coef[j] * X.inverse_sd[j] * X.step[j] / size if a <= last else 0.0
-    _combine(X.coarse, chosen, factors, first, sums)
+        size += abs(coef[j] * X.inverse_sd[j])
+    combine_in_singles(X, chosen, coef, 1.0 / size, sums, first)  # into the range of single precision
     for i in range(len(out)):
-        out[i] = offset + size * sums[i]
-    return variance
+        out[i] = size * sums[i]
 
 
 @compiled
@@ -154,3 +163,14 @@ def gather_roughly(X: Columns, chosen: Ints, rows: Ints, factors: Any, out: Any)
         gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
         for b in range(len(rows)):
             out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
+
+
+@inner_leaf
+def scale_roughly(X: Columns, chosen: Ints, factors: Singles, out: Singles) -> None:
+    """`gather_roughly`, of all rows."""
+    for a in range(len(chosen)):
+        j = chosen[a]
+        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(-X.center[j] * X.inverse_sd[j])
+        for i in range(0, X.coarse.shape[1], SINGLES_WIDTH):
+            column = plus_product(repeat(offset), repeat(gain), load(X.coarse, (j, i)))
+            store(out, (a, i), times(column, load(factors, i)))

@@ -119,7 +119,7 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
                     gather_roughly(X, columns, rows[k, left : left + count], roots[k, left:], block)
                 else:
                     gather(X, columns, rows[k, left : left + count], roots[k, left:], block)
-                add_gram(block, len(columns), count, hessians[k])
+                add_gram(block, len(columns), count, 1.0, hessians[k])
                 waiting[k] = left
         add_products(points[0].X.coarse, far, singles, start, screened)
 

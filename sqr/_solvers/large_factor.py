@@ -13,9 +13,9 @@ from .._threads import pieces
 from .coarse import gather_roughly
 from .columns import Columns, gather
 from .lockstep import Steps
+from .rough_hessian import TRUSTED
 
 _PANEL, _ROWS = 512, 2048  # new columns, and rows, in one call: large enough for BLAS, short enough for Ctrl-C
-TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
 
 
 def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: type) -> Steps[Floats]:

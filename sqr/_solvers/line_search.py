@@ -32,19 +32,19 @@ class Rows(NamedTuple):
 @inner_leaf
 def along(rows: Rows, change: Floats) -> tuple[float, float]:
     slope, curvature = rows.slope, rows.curvature
-    first = second = 0.0
+    first = second = change.dtype.type(0)
     for i in range(len(change)):
         first -= slope[i] * change[i]
         second += curvature[i] * change[i] * change[i]
-    return first, second
+    return np.float64(first), np.float64(second)
 
 
 @inner_leaf
 def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: float) -> tuple[float, float]:
     """Returns the loss's first and second derivative along `change`, where the move ends."""
-    residual = rows.residual
+    residual, length = rows.residual, change.dtype.type(distance)
     for i in range(len(change)):
-        residual[i] -= distance * change[i]
+        residual[i] -= length * change[i]
     derivatives(loss, residual, weights, rows.slope, rows.curvature)
     return along(rows, change)
 
@@ -59,10 +59,10 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
     start = first + penalty_slope
     if not start < 0.0:
         return 0.0
-    lipschitz = 0.0
+    mean_square = change.dtype.type(0)
     for i in range(len(change)):
-        lipschitz += weights[i] * change[i] * change[i]
-    lipschitz *= PEAKS[loss.kernel] / loss.bandwidth
+        mean_square += weights[i] * change[i] * change[i]
+    lipschitz = mean_square * PEAKS[loss.kernel] / loss.bandwidth
     step = low = 0.0
     high = np.inf
     trial = min(-start / second, _FIRST_TRIAL) if second > 0.0 else 1.0

@@ -2,35 +2,56 @@
 
 The Hessian's factor survives from one alpha to the next. Once stale, it preconditions nonlinear conjugate gradients
 (Nocedal and Wright, 2006, section 5.2). docs/architecture.md has the mathematics.
-
-On a working set too large for the cache, steps are taken with the 16-bit copy of X, and the scores are updated by
-differences, so that the error is a small share of the way travelled. Before each check, all is recomputed exactly:
-this is iterative refinement (Higham, 2002, chapter 12).
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, compiled, inner, inner_leaf, zero
+from .._compile import Floats, Ints, compiled, inlined, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky, large_factor
-from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, activate, deactivate, newton_move, update_factor
+from .active_set import (
+    FEW_ROWS,
+    JUST_MADE,
+    LONG_SOLVE,
+    ActiveSet,
+    activate,
+    deactivate,
+    discards_factor,
+    newton_move,
+    update_factor,
+)
+from .ageing import screen_near
 from .base import enlarged
-from .coarse import combine_roughly, correlate_roughly
-from .columns import Columns, combine, correlate, total
-from .line_search import ROW_COST, Rows, advance, along
+from .coarse import Singles
+from .columns import Columns, combine, correlate
+from .line_search import ROW_COST, Rows, advance
 from .lockstep import Steps
-from .optimality import COUNT, IS_CURRENT, Screening, WorkingSet, check, inner_target, known_residual, violation
+from .optimality import (
+    COUNT,
+    IS_CURRENT,
+    Screening,
+    WorkingSet,
+    check,
+    inner_target,
+    known_residual,
+    make_exact,
+    violation,
+)
 from .penalty import Penalty
+from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver
 
-_FINISHED, _PAUSED, _NEEDS_SCREENING, _NEEDS_ROOM, _NEEDS_FACTOR = range(5)  # why the compiled loop returns
+FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR = range(5)  # why the compiled loop returns
 
 _UNCACHED = 200_000  # entries of a working set, from which the 16-bit copy is read faster
-_ROUNDING = 1e-6  # of a step's curvature: if rounding X could add more, the columns are too fine for 16 bits
+_FAR = 30  # times its target: with less KKT residual, a small working set needs too few steps to gain from rounding
+_HUGE = 1e20  # a KKT residual of least squares, from which its slopes might overflow single precision
+_LEAST_ROUGH_TARGET = 5e-7  # that single precision can be trusted to meet
+_MOST_ROUGH_ROWS = 200_000  # over more, its sums would be too inexact for the line search
 _REFINEMENT = 1e-5  # the share of the KKT residual that rounded steps can be trusted to leave
 _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the factor is fresh
 # A slower iteration counts as lost in proportion to the share that it leaves: one for a quarter, and two at most.
@@ -41,27 +62,59 @@ _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of 
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 
-@inner_leaf
-def _is_rounding(X: Columns, status: Any, working: WorkingSet) -> bool:
-    is_large = X.coarse.shape[1] * working.status[COUNT] > _UNCACHED
-    return bool(is_large and status.may_round and status.iterations < LONG_SOLVE)
+class State(NamedTuple):
+    """All that the solver keeps from one solve to the next."""
+
+    coef: Floats
+    residual: Floats
+    active: ActiveSet
+    working: WorkingSet
+    screened_slope: Singles  # what the scores outside the working set belong to; empty for sparse X
+
+
+class Task(NamedTuple):
+    """What is to be solved."""
+
+    X: Columns
+    y: Floats
+    loss: Loss
+    spread: float
+    penalty: Floats
+    positive: bool
+    tol: float
+
+
+class Scratch(NamedTuple):
+    rough: RoughRows
+    change: Floats  # of the fit
+    move: Floats
+    moving: Ints
+    compact: Floats  # this and the next two are in the factor's order
+    last_descent: Floats
+    last_move: Floats
 
 
 @inner
-def _take_step(
-    X: Columns,
-    loss: Loss,
-    coef: Floats,
-    status: Any,
-    rows: Rows,
-    working: WorkingSet,
-    penalty: Floats,
-    move: Floats,
-    change: Floats,
-) -> float:
-    """Search along `move`, no farther than the first coefficient that it takes to zero. Updates the scores."""
-    columns, score, slope = working.listed[: working.status[COUNT]], working.score, rows.slope
-    moving, count, limit, loss_slope, penalty_slope = np.empty(len(columns), np.int64), 0, np.inf, 0.0, 0.0
+def new_scratch(X: Columns) -> Scratch:
+    n, p = X.weights.shape[-1], len(X.step)
+    rough, moving, spare = new_rough_rows(X.coarse.shape[1], p), np.empty(p, np.int64), np.empty((4, p + 1))
+    return Scratch(rough, np.empty(n), spare[0], moving, spare[1], spare[2], spare[3])
+
+
+@inlined
+def _is_worth_rounding(X: Columns, status: Any, working: WorkingSet) -> bool:
+    n, floor = X.coarse.shape[1], max(status.target, _LEAST_ROUGH_TARGET)
+    least = floor if n * working.status[COUNT] > _UNCACHED else _FAR * floor
+    return bool(status.may_round and FEW_ROWS < n <= _MOST_ROUGH_ROWS and least < status.kkt < _HUGE)
+
+
+@inlined
+def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
+    """Search along the move, no farther than the first coefficient that it takes to zero. Updates the scores."""
+    X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
+    move, moving, loss = scratch.move, scratch.moving, task.loss
+    columns, score = working.listed[: working.status[COUNT]], working.score
+    count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
     for j in columns:
         if move[j] != 0.0:
             moving[count] = j
@@ -71,32 +124,25 @@ def _take_step(
             penalty_slope += penalty[j] * (-abs(move[j]) if shrinks else abs(move[j]))
             if shrinks and penalty[j] > 0.0:
                 limit = min(limit, -coef[j] / move[j])
-    is_rough = count > 0 and _is_rounding(X, status, working)
-    if is_rough:
-        variance = combine_roughly(X, moving[:count], move, change, zero())
-        rough_slope, curvature = along(rows, change)
-        status.may_round = is_rough = variance * total(rows.curvature) < _ROUNDING * curvature
-        penalty_slope += loss_slope - rough_slope if is_rough else 0.0  # the search must agree with the scores
-    if not is_rough:
-        combine(X, moving[:count], move, change)
-    before = np.empty((1, len(slope) * is_rough))
-    for i in range(before.shape[1]):
-        before[0, i] = slope[i]
-    step = advance(loss, X.weights, rows, change, penalty_slope, limit)
+    if status.is_rough:
+        if count and status.may_round and status.iterations < LONG_SOLVE:
+            step = rough_step(X, loss, scratch.rough, moving[:count], move, loss_slope + penalty_slope, limit)
+            status.may_round = step == step
+        status.is_rough = count > 0 and status.may_round and status.iterations < LONG_SOLVE
+        if not status.is_rough:
+            from_rough(loss, X.weights, scratch.rough, rows)
+    if status.is_rough:
+        follow_slopes(X, scratch.rough, columns, score)
+    else:
+        combine(X, moving[:count], move, scratch.change)
+        step = advance(loss, X.weights, rows, scratch.change, penalty_slope, limit)
+        correlate(X, columns, rows.slope, score)
     for j in moving[:count]:
         coef[j] = 0.0 if -coef[j] / move[j] == step else coef[j] + step * move[j]
-    if not is_rough:
-        correlate(X, columns, slope, score)
-        return step
-    for i in range(len(slope)):
-        before[0, i] -= slope[i]
-    falls, status.has_drifted = correlate_roughly(X, columns, before), True
-    for a in range(len(columns)):
-        score[columns[a]] -= falls[0, a]
     return step
 
 
-@inner_leaf
+@inlined
 def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet) -> None:
     """The residuals and the working set's scores, exactly."""
     columns, residual = working.listed[: working.status[COUNT]], rows.residual
@@ -107,27 +153,19 @@ def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, work
     correlate(X, columns, rows.slope, working.score)
 
 
-@inner
-def _descend(
-    X: Columns,
-    loss: Loss,
-    spread: float,
-    coef: Floats,
-    active: ActiveSet,
-    rows: Rows,
-    working: WorkingSet,
-    penalty: Floats,
-    positive: bool,
-    max_iter: int,
-) -> tuple[int, bool]:
+@inlined
+def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
+    (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
+    rough, change, move, _, compact, last_descent, last_move = scratch
     score, sign, in_order, status = working.score, active.sign, active.columns, active.status[0]
-    columns, change, move = working.listed[: working.status[COUNT]], np.empty(len(rows.residual)), np.empty(len(coef))
-    compact, last_descent, last_move = np.empty(len(columns) + 1), np.empty(len(columns)), np.empty(len(columns))
+    columns = working.listed[: working.status[COUNT]]
     last_decrement, iterations = 0.0, 0
     while iterations < max_iter and status.kkt > status.target:
         staleness, before = status.staleness, status.n_active
         activated = activate(active, coef, working, penalty, positive)
+        if status.is_rough and discards_factor(X, status):
+            copy_curvature(task.loss, rough, rows.curvature)
         if not update_factor(X, active, rows.curvature, spread, change, move, compact):
             return iterations, True
         is_fresh = status.n_factored == 0 or (iterations == 0 and staleness == JUST_MADE)
@@ -150,7 +188,7 @@ def _descend(
             last_move[a] = move[in_order[a]]
         last_decrement = decrement if size == activated else 0.0
 
-        step = _take_step(X, loss, coef, status, rows, working, penalty, move, change)
+        step = _take_step(task, state, rows, scratch)
         stride = step * status.trust
         if size < activated and step < 1.0:  # it left deactivated columns short of zero; a cautious model gets there
             status.trust = max(stride, _LEAST_TRUST * status.trust)
@@ -172,75 +210,97 @@ def _descend(
     return iterations, False
 
 
-@compiled
-def _solve(
-    X: Columns,
-    loss: Loss,
-    spread: float,
-    y: Floats,
-    coef: Floats,
-    residual: Floats,
-    active: ActiveSet,
-    working: WorkingSet,
-    penalty: Floats,
-    positive: bool,
-    tol: float,
-    max_iter: int,
-    may_screen: bool,
+@inner_leaf
+def solve_in(
+    task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
 ) -> tuple[int, float, int]:
-    """Go on until the end, or until Python is needed. Returns why it stopped, the KKT residual and the iterations."""
-    kkt = known_residual(coef, penalty, positive, working)
-    if kkt <= tol:  # a later stage often has nothing to do
-        return _FINISHED, kkt, 0
-    rows, status, done = Rows(residual, np.empty(len(y)), np.empty(len(y))), active.status[0], 0
-    derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
-    entries = ENTRIES_PER_CALL
+    """Go on to the end, or until the caller is needed. Returns why it stopped, the KKT residual and the iterations."""
+    (X, y, loss, _, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
+    status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
     while True:
         if status.kkt <= status.target or done >= max_iter:
             if status.has_drifted:
                 _recompute(X, loss, y, coef, rows, working)
                 status.has_drifted = False
+            if len(X.coarse):
+                has_aged = screen_near(X, rows.slope, screened_slope, coef, penalty, working, scratch.moving)
+                status.has_aged = (status.has_aged or has_aged) and working.status[IS_CURRENT]
             if not (working.status[IS_CURRENT] or may_screen):
-                return _NEEDS_SCREENING, kkt, done
+                return NEEDS_SCREENING, kkt, done
             kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 status.kkt = 0.0
-                return _FINISHED, kkt, done
-            status.kkt, status.trust, status.iterations = kkt, 1.0, 0
-            status.target = max(inner_target(tol, left_out), _REFINEMENT * kkt * _is_rounding(X, status, working))
+                return FINISHED, kkt, done
+            status.kkt, status.target, status.trust, status.iterations = kkt, inner_target(tol, left_out), 1.0, 0
+            status.is_rough = _is_worth_rounding(X, status, working)
+            if status.is_rough:
+                status.target, status.has_drifted = max(status.target, _REFINEMENT * kkt, _LEAST_ROUGH_TARGET), True
+                make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)
         if entries <= 0:
-            return _PAUSED, kkt, done
+            return PAUSED, kkt, done
         each = len(y) * (working.status[COUNT] + ROW_COST)
         most = min(max_iter - done, max(entries // each, _LEAST_PER_CALL))
-        iterations, needs_factor = _descend(X, loss, spread, coef, active, rows, working, penalty, positive, most)
+        if status.is_rough:
+            to_rough(loss, X.weights, rows, scratch.rough)
+        iterations, needs_factor = _descend(task, state, rows, most, scratch)
+        if status.is_rough and status.kkt > status.target:  # else all is about to be recomputed
+            from_rough(loss, X.weights, scratch.rough, rows)
         done, entries = done + iterations, entries - iterations * each - X.coarse.size // _SCREENING_SPEED
         working.status[IS_CURRENT] &= iterations == 0
         if needs_factor:
-            return _NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else _NEEDS_FACTOR, kkt, done
+            return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done
+
+
+@compiled
+def _solve(task: Task, state: State, rows: Rows, is_resumed: bool, max_iter: int, may_screen: bool) -> Any:
+    """If it `is_resumed`, the rows' derivatives are as it left them."""
+    if not is_resumed:
+        kkt = known_residual(state.coef, task.penalty, task.positive, state.working)
+        if kkt <= task.tol:  # a later stage often has nothing to do
+            return FINISHED, kkt, 0
+        derivatives(task.loss, rows.residual, task.X.weights, rows.slope, rows.curvature)
+    return solve_in(task, state, rows, max_iter, may_screen, new_scratch(task.X))
 
 
 class Newton(SmoothSolver):
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
+        self._screened_slope = np.zeros(self.X.coarse.shape[1], np.float32)
+
+    @property
+    def state(self) -> State:
+        return State(self.coef, self.residual, self._active, self._working, self._screened_slope)
+
+    @state.setter
+    def state(self, state: State) -> None:
+        self.coef, self.residual, self._active, self._working, self._screened_slope = state
+
+    @property
+    def scores(self) -> Floats:
+        if (status := self._active.status[0])["has_aged"]:
+            self._working.forget()
+            Screening.make([Screening(self.X, self.slopes(), self._working)])
+            status["has_aged"] = False
+        return self._working.score
+
+    def task(self, penalty: Penalty, tol: float) -> Task:
+        return Task(self.X, self.y, self.loss, max(self.spread, self.loss.bandwidth), penalty.l1, penalty.positive, tol)
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        X, loss, working, l1, positive, done = self.X, self.loss, self._working, penalty.l1, penalty.positive, 0
-        spread, may_screen = max(self.spread, loss.bandwidth), not is_worth_sharing(X)
+        task, may_screen, is_resumed, done = self.task(penalty, tol), not is_worth_sharing(self.X), False, 0
+        rows = Rows(self.residual, np.empty(len(self.y)), np.empty(len(self.y)))
         while True:
-            active, left = self._active, max_iter - done
-            reason, kkt, iterations = _solve(
-                X, loss, spread, self.y, self.coef, self.residual, active, working, l1, positive, tol, left, may_screen
-            )
-            done += iterations
-            if reason == _FINISHED:
+            reason, kkt, iterations = _solve(task, self.state, rows, is_resumed, max_iter - done, may_screen)
+            done, is_resumed, active = done + iterations, True, self._active
+            if reason == FINISHED:
                 return kkt, done
-            if reason == _NEEDS_ROOM:
+            if reason == NEEDS_ROOM:
                 needed = int(active.status[0]["n_active"]) + cholesky.SPARE
                 self._active = active._replace(factor=enlarged(active.factor, needed))
-            elif reason == _NEEDS_FACTOR:
+            elif reason == NEEDS_FACTOR:
                 yield from self._extend_factor()
             else:
-                yield Screening(X, self.slopes(), working) if reason == _NEEDS_SCREENING else None
+                yield Screening(self.X, rows.slope, self._working) if reason == NEEDS_SCREENING else None
 
     def retarget(self, y: Floats) -> None:
         """Go on with another response."""

@@ -11,7 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf
+from .._compile import Floats, Ints, compiled, inner, inner_leaf
+from .._lanes import WIDTH, differs, exceeds, load, magnitude, plus, plus_product, repeat
 from .columns import Columns, correlate
 from .lockstep import Pass
 from .screening import products, shared_products, to_scores
@@ -80,25 +81,41 @@ def violation(coef: float, score: float, penalty: float, positive: bool) -> floa
     return abs(score - (penalty if coef > 0.0 else -penalty))
 
 
-@inner
-def _kkt_residual(
-    X: Columns, slope: Floats, coef: Floats, penalty: Floats, positive: bool, score: Floats, error: Floats
-) -> float:
-    """The largest violation. A score from a screening is made exact wherever its error could matter."""
-    suspects, count = np.empty(len(coef), np.int64), 0
-    for j in range(len(coef)):
-        if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
-            suspects[count] = j
-            count += 1
-    inexact = 0
-    for a in range(count):
-        j = suspects[a]
-        if error[j] > 0.0:
-            suspects[a], suspects[inexact], error[j] = suspects[inexact], j, 0.0
-            inexact += 1
-    correlate(X, suspects[:inexact], slope, score)
+@inner_leaf
+def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, share: float, margin: float, out: Ints) -> int:
+    """List the nonzero columns, and those whose scores may be above share * penalty - margin. Returns their number."""
+    score, error, count, tail = working.score, working.error, 0, len(coef) - len(coef) % WIDTH
+    for j in range(0, tail, WIDTH):
+        most = plus(magnitude(load(score, j)), load(error, j))
+        limit = plus_product(repeat(-margin), repeat(share), load(penalty, j))
+        found = exceeds(most, limit) | differs(load(coef, j), repeat(0.0))
+        if found:
+            for lane in range(WIDTH):
+                out[np.uint64(count)] = j + lane
+                count += (found >> lane) & 1
+    for j in range(tail, len(coef)):
+        out[count] = j
+        count += not abs(score[j]) + error[j] <= share * penalty[j] - margin or coef[j] != 0.0
+    return count
+
+
+@inner_leaf
+def make_exact(X: Columns, slope: Floats, columns: Ints, working: WorkingSet, scratch: Ints) -> None:
+    """Replace any of those columns' scores that comes from a screening."""
+    count = 0
+    for j in columns:
+        scratch[count] = j
+        count += working.error[j] > 0.0
+    if count:
+        correlate(X, scratch[:count], slope, working.score)
+    for j in scratch[:count]:
+        working.error[j] = 0.0
+
+
+@inner_leaf
+def _largest_violation(columns: Ints, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
     worst = 0.0
-    for j in suspects[:count]:
+    for j in columns:
         distance = violation(coef[j], score[j], penalty[j], positive)
         if distance != distance:
             return np.inf  # overflow must not pass for convergence
@@ -108,15 +125,15 @@ def _kkt_residual(
 
 @inner
 def shortlist(
-    score: Floats, penalty: Floats, taken: Floats, positive: bool, margin: float, limit: int, out: Ints
+    columns: Ints, score: Floats, penalty: Floats, taken: Floats, positive: bool, margin: float, limit: int, out: Ints
 ) -> tuple[int, float]:
-    """List up to `limit` columns, not yet taken, whose scores are within `margin` of their penalties or above.
+    """List up to `limit` of the columns, not yet taken, whose scores are within `margin` of their penalties or above.
 
     Returns their number, and a bound on the violations of those left out.
     """
-    excess, listed = np.empty(len(score)), np.empty(len(score), np.int64)
+    excess, listed = np.empty(len(columns)), np.empty(len(columns), np.int64)
     count, low, high = 0, -margin, 0.0
-    for j in range(len(score)):  # without branches, which would be mispredicted
+    for j in columns:  # without branches, which would be mispredicted
         size = feasible_score(score[j], penalty[j], positive)
         above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
         excess[count], listed[count] = above_penalty, j
@@ -142,7 +159,7 @@ def shortlist(
 
 
 @compiled
-def _adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) -> None:
+def adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) -> None:
     """Take the scores from a screening's products, except those that the solver kept exact."""
     kept = working.listed[: working.status[COUNT]]
     exact = np.empty(len(kept))
@@ -157,7 +174,7 @@ def _adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) ->
 @inner
 def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
     if not working.status[IS_CURRENT]:
-        _adopt(X, slope, products(X, slope), working)
+        adopt(X, slope, products(X, slope), working)
 
 
 @dataclass(frozen=True)
@@ -172,7 +189,7 @@ class Screening(Pass):
     def make(cls, requests: Sequence[Self]) -> None:
         estimates = shared_products(requests[0].X, [request.slope for request in requests])
         for request, own in zip(requests, estimates, strict=True):
-            _adopt(request.X, request.slope, own, request.working)
+            adopt(request.X, request.slope, own, request.working)
 
 
 @compiled
@@ -183,34 +200,35 @@ def check(
 
     Also returns a bound on the violations of the columns that did not fit in.
     """
-    score, listed = working.score, working.listed
+    score, listed, scratch = working.score, working.listed, np.empty((2, len(coef)), np.int64)
     refresh_scores(X, slope, working)
-    kkt = _kkt_residual(X, slope, coef, penalty, positive, score, working.error)
+    suspects = scratch[0, : list_suspects(coef, penalty, working, 1.0, 0.0, scratch[0])]
+    make_exact(X, slope, suspects, working, scratch[1])
+    kkt = _largest_violation(suspects, coef, score, penalty, positive)
     if kkt <= tol:
         return kkt, 0.0
-    count = 0
-    for j in range(len(coef)):
+    count, margin = 0, WATCHED * kkt
+    for j in suspects:
         if coef[j] != 0.0:
             listed[count] = j
             count += 1
-    watched, left_out = shortlist(score, penalty, coef, positive, WATCHED * kkt, LEAST_NEW + count // 2, listed[count:])
+    near = scratch[0, : list_suspects(coef, penalty, working, 1.0, margin, scratch[0])]
+    watched, left_out = shortlist(near, score, penalty, coef, positive, margin, LEAST_NEW + count // 2, listed[count:])
     working.status[COUNT] = count + watched
     return kkt, left_out
 
 
-@compiled_leaf
+@compiled
 def known_residual(coef: Floats, penalty: Floats, positive: bool, working: WorkingSet) -> float:
     """The KKT residual under a new penalty, if the last check's scores suffice to tell it; else infinity."""
     if not working.status[IS_CURRENT]:
         return np.inf
-    worst, score, error = 0.0, working.score, working.error
-    for j in range(len(coef)):
-        if abs(score[j]) + error[j] > penalty[j] or coef[j] != 0.0:
-            distance = violation(coef[j], score[j], penalty[j], positive)
-            if error[j] > 0.0 or distance != distance:
-                return np.inf
-            worst = max(worst, distance)
-    return worst
+    suspects = np.empty(len(coef), np.int64)
+    suspects = suspects[: list_suspects(coef, penalty, working, 1.0, 0.0, suspects)]
+    for j in suspects:
+        if working.error[j] > 0.0:
+            return np.inf
+    return _largest_violation(suspects, coef, working.score, penalty, positive)
 
 
 @inner_leaf

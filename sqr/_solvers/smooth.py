@@ -29,9 +29,9 @@ class SmoothSolver(Solver):
     default_max_iter = 10_000
 
     def slopes(self) -> Floats:
-        return self._rows().slope
+        return self.rows().slope
 
-    def _rows(self) -> Rows:
+    def rows(self) -> Rows:
         # Not kept between calls: on tall data, a pair for each fold and stage would rival X in size.
         rows = Rows(self.residual, np.empty(len(self.y)), np.empty(len(self.y)))
         derivatives(self.loss, rows.residual, self.X.weights, rows.slope, rows.curvature)
@@ -54,7 +54,7 @@ class WorkingSetSolver(SmoothSolver):
             kkt := known_residual(self.coef, penalty.l1, penalty.positive, working)
         ) <= tol:  # a later stage often has nothing to do
             return kkt, 0
-        rows = self._rows()
+        rows = self.rows()
         while True:
             kkt, left_out = check(self.X, rows.slope, self.coef, penalty.l1, penalty.positive, working, tol)
             if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:

@@ -1,0 +1,69 @@
+"""Scores from an earlier screening still clear most columns, as long as the slopes have not moved far since.
+
+A standardised column has length 1 under the rows' weights. By Cauchy and Schwarz, its score has then changed by no
+more than the slopes have, in that norm. So each error bound grows by as much, and only the columns that it no longer
+clears are screened again.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
+from .coarse import ERROR, Singles, add_products, as_score, sum_and_size
+from .columns import Columns
+from .optimality import COUNT, IS_CURRENT, WorkingSet, list_suspects
+
+_NEAR = 0.88  # of its penalty: a column that may be above it is screened, and so is ready for the next alpha too
+_MOST_SHARE = 0.4  # of all columns: beyond it, a whole pass is cheaper, since folds share that
+_SINGLE_ROUNDING = 1e-7  # relative, of the slopes that are kept
+
+
+@inner_leaf
+def _distance(slope: Floats, earlier: Singles, weights: Floats) -> float:
+    """Overwrites the earlier slopes."""
+    moved = size = 0.0
+    for i in range(len(slope)):
+        inverse = 1.0 / weights[i] if weights[i] > 0.0 else 0.0
+        moved += (slope[i] - earlier[i]) ** 2 * inverse
+        size += slope[i] ** 2 * inverse
+        earlier[i] = slope[i]
+    distance = (1.0 + _SINGLE_ROUNDING) * math.sqrt(moved) + _SINGLE_ROUNDING * math.sqrt(size)
+    return distance if distance < np.inf else np.inf
+
+
+@inner
+def _screen(X: Columns, slope: Floats, single: Singles, columns: Ints, bound: float, working: WorkingSet) -> None:
+    products, whole = np.empty((1, len(columns))), sum_and_size(slope)[0]
+    for a in range(len(columns)):
+        products[0, a] = 0.0
+    add_products(X.coarse, columns, single.reshape(1, len(single)), zero(), products)
+    for a, j in enumerate(columns):
+        working.score[j] = as_score(products[0, a], whole, X.step[j], X.center[j], X.inverse_sd[j])
+        working.error[j] = bound * X.step[j] * X.inverse_sd[j]
+
+
+@inlined
+def screen_near(
+    X: Columns, slope: Floats, earlier: Singles, coef: Floats, penalty: Floats, working: WorkingSet, scratch: Ints
+) -> bool:
+    """Bring the scores up to date for a check, unless a whole pass is cheaper. Returns whether their bounds grew."""
+    error, count, has_moved = working.error, 0, not working.status[IS_CURRENT]
+    if has_moved:
+        distance = _distance(slope, earlier, X.weights)
+        if not X.inverse_sd[-1]:  # with no intercept the columns are not centred, and are longer
+            return False
+        for j in range(len(error)):
+            error[j] += distance
+        for j in working.listed[: working.status[COUNT]]:
+            error[j] = 0.0
+    bound = ERROR * sum_and_size(slope)[1]
+    for j in scratch[: list_suspects(coef, penalty, working, _NEAR, 0.0, scratch)]:
+        scratch[count] = j
+        count += error[j] > 2.0 * bound * X.step[j] * X.inverse_sd[j]
+    if has_moved and count > _MOST_SHARE * len(coef):
+        return False
+    if count:
+        _screen(X, slope, earlier, scratch[:count], bound, working)
+    working.status[IS_CURRENT] = True
+    return has_moved
