@@ -14,11 +14,12 @@ from ._compile import Floats, Ints, compiled, inlined, inner_leaf, zero
 from ._penalties import ADAPTIVE, reweight
 from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import LARGE_FACTOR, ActiveSet
+from ._solvers.base import Task
 from ._solvers.coarse import TILE, Singles, add_products
 from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
 from ._solvers.lockstep import together
-from ._solvers.newton import FINISHED, NEEDS_SCREENING, Newton, Scratch, State, Task, new_scratch, solve_in
+from ._solvers.newton import FINISHED, NEEDS_SCREENING, Newton, Scratch, State, new_scratch, solve_in
 from ._solvers.optimality import WorkingSet, adopt
 from ._solvers.penalty import KINK
 

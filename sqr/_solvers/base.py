@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,18 @@ from .columns import Columns, combine
 from .lockstep import Steps
 from .optimality import WorkingSet
 from .penalty import Penalty
+
+
+class Task(NamedTuple):
+    """What is to be solved."""
+
+    X: Columns
+    y: Floats
+    loss: Loss
+    spread: float
+    penalty: Floats
+    positive: bool
+    tol: float
 
 
 def enlarged(square: Floats, needed: int) -> Floats:

@@ -77,7 +77,7 @@ def gram(X: Columns, active: Ints, curvature: Floats, U: Floats) -> None:
 
 
 @inner_leaf
-def _subtract_rows(U: Floats, first: int, factors: _Four, v: Floats, start: int, stop: int) -> None:
+def subtract_rows(U: Floats, first: int, factors: _Four, v: Floats, start: int, stop: int) -> None:
     """v -= factors @ U[first : first + 4], on the entries from `start` to before `stop`."""
     c0, c1, c2, c3 = factors
     m0, m1, m2, m3, tail = repeat(-c0), repeat(-c1), repeat(-c2), repeat(-c3), stop - (stop - start) % WIDTH
@@ -144,7 +144,7 @@ def _forward(U: Floats, size: int, v: Floats) -> None:
         x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) * r2
         x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) * r3
         v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
-        _subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
+        subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
     for a in range(tail, size):
         v[a] /= U[a, a]
         for b in range(a + 1, size):

@@ -24,7 +24,7 @@ from .active_set import (
     update_factor,
 )
 from .ageing import screen_near
-from .base import enlarged
+from .base import Task, enlarged
 from .coarse import Singles
 from .columns import Columns, combine, correlate
 from .line_search import ROW_COST, Rows, advance
@@ -70,18 +70,6 @@ class State(NamedTuple):
     active: ActiveSet
     working: WorkingSet
     screened_slope: Singles  # what the scores outside the working set belong to; empty for sparse X
-
-
-class Task(NamedTuple):
-    """What is to be solved."""
-
-    X: Columns
-    y: Floats
-    loss: Loss
-    spread: float
-    penalty: Floats
-    positive: bool
-    tol: float
 
 
 class Scratch(NamedTuple):
