@@ -1,39 +1,78 @@
-"""A guess, by sqr's own solver, at the columns that enter a least-squares Lasso path before it has a given size."""
+"""A rough cross-validation of the least-squares Lasso, by sqr's own solver. It tells how far glmnet's paths must go,
+and which columns will enter them. A wrong guess costs only time.
+"""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from sqr._batch import Runs
+from sqr._compile import Ints
 from sqr._design import Design
 from sqr._folds import make_folds
 from sqr._least_squares import least_squares_problem
 from sqr._penalties import PENALTIES
 from sqr._reweighting import Reweighting
+from sqr._solvers.coarse import ERROR, TILE, as_score
+from sqr._solvers.screening import shared_products
 
 from ._data import Data, Floats
 
-_TOL, _MAX_ITER = 1e-3, 10  # in spreads of y, and for each alpha: a wrong guess costs only time
-_LEAST_NEW = 20  # columns that a step is aimed to let in
+_TOL = 0.03  # in spreads of y, times the last alpha over the first
+_NEW = 30  # columns whose scores are passed in one step; about half of them enter
 _LEAST_STEP, _MOST_STEP = 0.9, 0.1  # factors from one alpha to the next
 
 
-def nearness_to_entering(data: Data, size: int, ratio: float) -> list[Floats]:
-    """For all rows and then for each fold: each column's largest score over alpha, which is 1 once it has entered."""
-    design = Design.build(data.X, data.y, None, True)
-    problem = replace(least_squares_problem(design, PENALTIES["l1"], 0.0, 1, _TOL), max_iter=_MAX_ITER)
-    folds = make_folds(design, data.folds, data.X, data.y, None, None)
-    return [_walk(Reweighting(problem, X, design.y), size, ratio) for X in (design.all_columns, *(f.X for f in folds))]
+class Stop(NamedTuple):
+    """The fits at one alpha: to all rows, and then to each fold's."""
+
+    alpha: float
+    error: float
+    sizes: Ints
+    residuals: Floats
 
 
-def _walk(run: Reweighting, size: int, ratio: float) -> Floats:
-    alpha = top = float(run.entry_levels().max(initial=0))
-    nearness = np.zeros(len(run.X.step))
-    while alpha > ratio * top:
-        entered, waiting = run.waiting_levels()
-        if entered > size + 1:  # the intercept is one of them
-            break
-        aim = np.sort(waiting)[-min(2 * entered + _LEAST_NEW, 2 * (size - entered) + _LEAST_NEW, len(waiting))]
-        alpha = max(min(float(aim), _LEAST_STEP * alpha), _MOST_STEP * alpha, ratio * top)
-        run.fit(alpha)
-        np.maximum(nearness, np.abs(run.last.scores) / alpha, out=nearness)
-    return nearness[:-1]
+class Guide:
+    def __init__(self, data: Data, ratio: float) -> None:
+        self._design = design = Design.build(data.X, data.y, None, True)
+        self._folds = make_folds(design, data.folds, data.X, data.y, None, None)
+        self._fits = [design.all_columns, *(fold.X for fold in self._folds)]
+        self._ahead = self._walk(ratio)
+        self.stops: list[Stop] = []
+
+    def go_on(self) -> bool:
+        """Add a stop. False at the end of the path."""
+        if stop := next(self._ahead, None):
+            self.stops.append(stop)
+        return stop is not None
+
+    def _walk(self, ratio: float) -> Iterator[Stop]:
+        design, n = self._design, len(self._design.rows)
+        problem = least_squares_problem(design, PENALTIES["l1"], 0.0, 1, _TOL * ratio)
+        whole, *others = (Reweighting(problem, X, design.y) for X in self._fits)
+        runs, alpha = Runs([*others, whole]), float(whole.entry_levels().max(initial=0))
+        end = ratio * alpha
+        while alpha > 0 and runs.fit(np.full(len(runs), alpha), may_fail=True):
+            residuals = np.array([run.last.residual[:n] for run in (whole, *others)])
+            error = sum(np.square(own[fold.held_out]).mean() for own, fold in zip(residuals[1:], self._folds, strict=True))
+            yield Stop(alpha * problem.scale, error, np.array([run.lasso_size - 1 for run in (whole, *others)]), residuals)
+            if alpha == end:
+                return
+            aim = np.sort(np.append(whole.waiting_levels()[1], np.zeros(_NEW)))[-_NEW]
+            alpha = max(min(float(aim), _LEAST_STEP * alpha), _MOST_STEP * alpha, end)
+
+    def guess(self, fit: int, size: int) -> Floats:
+        """The columns' `nearness`, up to where that fit has the size."""
+        while self.stops[-1].sizes[fit] <= size and self.go_on():
+            pass
+        stops = self.stops[: sum(stop.sizes[fit] <= size for stop in self.stops) + 1]
+        return self.nearness(fit, np.array([s.residuals[fit] for s in stops]), np.array([s.alpha for s in stops]))
+
+    def nearness(self, fit: int, residuals: Floats, alphas: Floats) -> Floats:
+        """Each column's largest score over alpha, along a path of that fit's residuals. It is 1 once it has entered."""
+        X, scaled = self._fits[fit], np.zeros((-(-len(alphas) // TILE) * TILE, len(self._design.y)))
+        np.divide(residuals, alphas[:, None], out=scaled[: len(alphas), : residuals.shape[1]])
+        scaled *= X.weights
+        scores = as_score(shared_products(X, scaled), scaled.sum(axis=1, keepdims=True), X.step, X.center, X.inverse_sd)
+        return (np.abs(scores).max(axis=0) + ERROR * np.abs(scaled).sum(axis=1).max() * X.step * X.inverse_sd)[:-1]

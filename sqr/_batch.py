@@ -97,14 +97,14 @@ def _fit_until_screening(
     tasks: Any, states: Any, stages: _Stages, alphas: Floats, reports: Ints, spare: _Spare
 ) -> None:
     count, least = len(alphas), KINK * tasks.positive
-    n_stages = len(states.coef) // count
+    n_stages, may_screen = len(states.coef) // count, count < _WORTH_A_TILE
     for fold in range(count):
         task, report = _task_of(tasks, fold), reports[fold]
         while report[_OUTCOME] in (_NOT_BEGUN, NEEDS_SCREENING):
             at, left = fold * n_stages + report[_STAGE], _MOST_ITERATIONS // count - report[_ITERATIONS]
             state = _state_of(states, at)
             rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
-            outcome, kkt, done = solve_in(task, state, rows, left, np.bool_(False), spare.scratch)
+            outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
             report[_OUTCOME] = _STALLED if outcome == FINISHED and kkt > task.tol else outcome
             report[_ITERATIONS] += done
             if report[_OUTCOME] != FINISHED or report[_STAGE] == n_stages - 1:

@@ -111,27 +111,6 @@ def add_up(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def narrowed(_: Any, low: Any, high: Any) -> Any:
-    """Twice four doubles as eight singles."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fptrunc(_picked(builder, *values, range(SINGLES_WIDTH)), _SINGLES.vector)
-
-    return _SINGLES(_DOUBLES, _DOUBLES), emit
-
-
-@intrinsic
-def widened(_: Any, singles: Any) -> Any:
-    """The reverse of `narrowed`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = (_picked(builder, values[0], values[0], range(start, start + WIDTH)) for start in (0, WIDTH))
-        return context.make_tuple(builder, signature.return_type, [builder.fpext(x, _DOUBLES.vector) for x in halves])
-
-    return types.UniTuple(_DOUBLES, 2)(_SINGLES), emit
-
-
-@intrinsic
 def plus_product(_: Any, start: Any, left: Any, right: Any) -> Any:
     """start + left * right, lane by lane."""
 
@@ -164,7 +143,5 @@ def _bits(comparison: str) -> Any:
 
 
 plus, minus = _of_two(ir.IRBuilder.fadd), _of_two(ir.IRBuilder.fsub)
-times, over = _of_two(ir.IRBuilder.fmul), _of_two(ir.IRBuilder.fdiv)
-lesser = _of_two(lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), left, right))
-with_sign_of = _of_two(lambda builder, size, sign: _call(builder, "copysign", [size, sign]))
+times = _of_two(ir.IRBuilder.fmul)
 exceeds, differs = _bits(">"), _bits("!=")

@@ -87,7 +87,7 @@ def sum_and_size(v: Floats) -> tuple[float, float]:
 
 
 @inner_leaf
-def as_score(product: Any, v_sum: float, step: Any, center: Any, inverse_sd: Any) -> Any:
+def as_score(product: Any, v_sum: Any, step: Any, center: Any, inverse_sd: Any) -> Any:
     """From v's product with a column of the copy to that with the standardised column. Takes arrays too."""
     return (product * step - center * v_sum) * inverse_sd
 

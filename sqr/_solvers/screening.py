@@ -37,7 +37,7 @@ def products(X: Columns, v: Floats) -> Floats:
     return out[0]
 
 
-def shared_products(X: Columns, vectors: list[Floats]) -> Floats:
+def shared_products(X: Columns, vectors: list[Floats] | Floats) -> Floats:
     """`products` of dense X with several vectors, in one pass."""
     singles = np.array(vectors, np.float32)
 
