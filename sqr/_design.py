@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ._compile import Floats, Ints, compiled, compiled_leaf
 from ._robust import robust_spread, weighted_quantile
+from ._shared import SHARED
 from ._solvers.columns import COARSE_RANGE, Columns, combine
 from ._threads import in_pieces
 
@@ -118,6 +119,12 @@ class Design:
 
     @classmethod
     def build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
+        if (shared := SHARED.get()) and X is shared.X and y is shared.y and weights is None:
+            return shared.once(f"design {fit_intercept}", lambda: cls._build(X, y, None, fit_intercept))
+        return cls._build(X, y, weights, fit_intercept)
+
+    @classmethod
+    def _build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
         rows = np.arange(len(y)) if weights is None else np.flatnonzero(weights)
         n, p = len(rows), X.shape[1]
         padded_y, padded_weights = np.zeros((2, -(-n // _PAD_ROWS) * _PAD_ROWS))

@@ -56,6 +56,11 @@ def _refuse_text(X: Any) -> None:
                 ) from None
 
 
+def _is_plain(values: Any, ndim: int) -> bool:
+    """Would scikit-learn's checks leave it as it is? They are slow beside a small fit."""
+    return type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == ndim and values.size > 0
+
+
 def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     labels = getattr(X, "columns", None)
     _refuse_times("X", X)
@@ -67,6 +72,7 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
             accept_sparse=["csc", "csr"],
             dtype=[np.float64, np.float32],
             ensure_all_finite=False,
+            skip_check_array=_is_plain(X, 2),
         )
     except (TypeError, ValueError):
         if not sparse.issparse(X) and getattr(getattr(X, "dtype", None), "kind", "O") in "OSUT":
@@ -95,9 +101,11 @@ def checked_data(estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
     X = checked_matrix(estimator, X, reset=True)
     _refuse_times("y", y)
-    y = check_array(y, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name="y")
+    if not _is_plain(y, 1):
+        y = check_array(y, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name="y")
     y = y if y.ndim == 1 else column_or_1d(y, warn=True)
-    check_consistent_length(X, y)
+    if X.shape[0] != len(y):
+        check_consistent_length(X, y)
     if not np.isfinite(y).all():
         bad = np.flatnonzero(~np.isfinite(y))
         raise ValueError(f"y has NaN or infinity, first at row {bad[0]} ({len(bad)} in all). Drop those rows.")

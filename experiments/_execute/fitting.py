@@ -25,7 +25,7 @@ def _build(method: Target, simulation: Simulation) -> Any:
     offered |= {"X": data.X, "y": data.y, "data": data, "random_state": int(offered["rng"].integers(2**31))}
     if method.is_estimator and not inspect.isclass(method.found):
         return _copy_of(method, offered | {"cv": data.folds})
-    if method.is_estimator:  # to an estimator, p is more likely a norm than the number of columns
+    if method.is_estimator and (method.takes("n") or method.takes("p")):  # more likely a norm than a number of columns
         own = inspect.signature(method.found).parameters
         defaults = {k: own[k].default for k in ("n", "p") if k in own and own[k].default is not inspect.Parameter.empty}
         method = replace(method, parameters={**defaults, **method.parameters})
@@ -63,6 +63,11 @@ def check_estimator(method: Target, simulation: Simulation) -> None:
 
 
 def fit_method(method: Target, simulation: Simulation) -> Fit:
+    with simulation.sharing_design():
+        return _fit_method(method, simulation)
+
+
+def _fit_method(method: Target, simulation: Simulation) -> Fit:
     result = _build(method, simulation)
     if hasattr(result, "fit") and not inspect.isclass(result):
         is_fitted = any(name.endswith("_") and not name.startswith("__") for name in vars(result))

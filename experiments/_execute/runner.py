@@ -33,10 +33,10 @@ def _solvers(study: Study) -> list[dict[str, Any]]:
     methods = {id(cell.method): cell.method for cell in study.cells}.values()
     ours = [method.parameters for method in methods if method.path.startswith("sqr.")]
     is_timed = study.execution.timeout is not None
-    wanted: list[dict[str, Any]] = [{}] * (is_timed or bool(ours))
-    wanted += [{"bandwidth": 0}] * (is_timed or any(given.get("bandwidth") == 0 for given in ours))
-    wanted += [{"solver": "cd", "kernel": "uniform"}] * any(given.get("solver") == "cd" for given in ours)
-    return wanted + [{"solver": "admm"}] * any(given.get("solver") == "admm" for given in ours)
+    wanted: list[dict[str, Any]] = [{"cv": 2, "alphas": [0.1, 0.05, 0.01]}] * (is_timed or bool(ours))
+    wanted += [{"alpha": 0.01, "bandwidth": 0}] * (is_timed or any(given.get("bandwidth") == 0 for given in ours))
+    wanted += [{"alpha": 0.01, "solver": "cd", "kernel": "uniform"}] * any(given.get("solver") == "cd" for given in ours)
+    return wanted + [{"alpha": 0.01, "solver": "admm"}] * any(given.get("solver") == "admm" for given in ours)
 
 
 def open_backend(study: Study) -> AbstractContextManager[Backend]:

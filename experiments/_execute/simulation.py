@@ -3,11 +3,14 @@
 import time
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from sqr._shared import SHARED, Shared
 
 from .._data import Floats, Sample
 from .._define.study import Setting
@@ -110,12 +113,21 @@ class Simulation:
         if key in self._shared:
             self.seconds_saved += self._shared[key][2]
         else:
-            start = time.perf_counter()
+            start = time.perf_counter() + self.seconds_saved
             with warnings.catch_warnings(record=True) as caught:
-                self._shared[key] = compute(), caught, time.perf_counter() - start
+                self._shared[key] = compute(), caught, time.perf_counter() + self.seconds_saved - start
         for warning in self._shared[key][1]:
             warnings.warn(warning.message, stacklevel=1)
         return self._shared[key][0]
+
+    @contextmanager
+    def sharing_design(self) -> Iterator[None]:
+        """Within this, our estimators standardise the training rows only once."""
+        token = SHARED.set(Shared(*self.training, self.once))
+        try:
+            yield
+        finally:
+            SHARED.reset(token)
 
     def _rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.setting.entropy, spawn_key=(self.rep, stream)))

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -59,7 +60,9 @@ class Step:
 
 def load_solvers(solvers: Sequence[Mapping[str, Any]]) -> None:
     for options in solvers:
-        sqr.SmoothedQuantileRegressor(alpha=0.01, **options).fit([[0], [1], [2], [4]], [0, 2, 1, 5])
+        kind = sqr.SmoothedQuantileRegressorCV if "cv" in options else sqr.SmoothedQuantileRegressor
+        with warnings.catch_warnings(action="ignore"):
+            kind(**options).fit([[0], [1], [2], [4], [3], [6]], [0, 2, 1, 5, 3, 8])
 
 
 class _Process:

@@ -8,7 +8,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sqr._output import figure_bytes
+from sqr._output import DPI, figure_bytes
 
 from .._define.study import FigureSpec
 from .._summary import Summary
@@ -59,11 +59,19 @@ def draw_all(results: Summary) -> dict[str, Figure]:
     return figures
 
 
+def _fix_layout(figure: Figure) -> None:
+    """While a figure has a layout engine, even "none", it is drawn twice for each file."""
+    figure.set_dpi(DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def figure_files(results: Summary) -> dict[str, bytes]:
     files = {}
     with matplotlib.rc_context(style.STYLE):
         for name, figure in _drawn(results):
-            files[f"{name}.png"] = figure_bytes(figure, "png")
-            figure.set_layout_engine("none")  # laid out once, which is half the time
-            files[f"{name}.pdf"] = figure_bytes(figure, "pdf")
+            _fix_layout(figure)
+            files |= {f"{name}.{kind}": figure_bytes(figure, kind) for kind in ("png", "pdf")}
     return files

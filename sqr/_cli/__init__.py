@@ -1,5 +1,7 @@
 """The `sqr` command. Exit status: 0 done, 1 some work failed, 2 bad input."""
 
+import atexit
+import gc
 import os
 import sqlite3
 import sys
@@ -12,6 +14,7 @@ from .parser import parse
 def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not end the run
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python would spend seconds on garbage as it ends
     resume = ""
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
