@@ -26,6 +26,17 @@ def test_compiled_derivatives_are_the_kernels_cdf_and_density(kernel):
         np.testing.assert_allclose(curvature / 2, KERNEL_LAWS[kernel].pdf(r / 0.7001) / 0.7001, atol=1e-12, rtol=0)
 
 
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_derivatives_in_single_precision(kernel):
+    r = np.concatenate([np.linspace(-30, 30, 20_001), [1e30, -1e30]]).astype(np.float32)
+    slope, curvature = np.empty((2, len(r)), np.float32)
+    derivatives(Loss(KERNELS[kernel], 0.3, 0.7001), r, np.ones_like(r), slope, curvature)
+    z = r.astype(float) / 0.7001
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(slope, 0.3 - KERNEL_LAWS[kernel].cdf(-z), atol=2e-6, rtol=0)
+        np.testing.assert_allclose(curvature, KERNEL_LAWS[kernel].pdf(z) / 0.7001, atol=1e-4, rtol=0)
+
+
 def test_no_bandwidth_is_the_check_loss():
     assert smoothed_check_loss([-2, 0, 4], 0.25).tolist() == [1.5, 0, 1]
 

@@ -130,9 +130,8 @@ def _steepest_row(v: Vertex, size: int, weights: Floats, tau: float, tol: float,
         i = np.uint64(v.interpolated[r])
         slope[i] += of_basis[_SHIFT, r]
         excess = max(slope[i] - tau * weights[i], (tau - 1.0) * weights[i] - slope[i])
-        steepness = excess * excess / of_basis[_LENGTH, r] if excess > tol else 0.0
-        if steepness > steepest:
-            best, steepest = r, steepness
+        if (excess > tol) & (excess * excess > steepest * of_basis[_LENGTH, r]):
+            best, steepest = r, excess * excess / of_basis[_LENGTH, r]
     return best, steepest
 
 
@@ -182,17 +181,17 @@ def _row_kinks(v: Vertex, weights: Floats, negligible: float, descent: float, s:
     change, kinks, owners, steps, gains = s.change, s.kinks, s.owners, s.steps, s.gains
     n, residual, side, whole, spacing = len(change), v.residual, v.side, 0.0, 0.0
     for i in range(n):
-        is_ahead = (side[i] * change[i] > negligible) & (weights[i] > 0.0)
-        step = residual[i] / change[i]
-        steps[i] = (step if step > 0.0 else 0.0) if is_ahead else np.inf
-        gains[i] = weights[i] * abs(change[i]) if is_ahead else 0.0
+        distance, speed, weight = side[i] * residual[i], side[i] * change[i], weights[i]
+        is_ahead = np.float64((speed > negligible) & (weight > 0.0))  # a branch would make the loads masked, and slow
+        distance = distance if distance > 0.0 else 0.0
+        steps[i], gains[i] = (distance + (1.0 - is_ahead)) / (is_ahead * abs(speed)), is_ahead * weight * abs(speed)
         whole += gains[i]
-        spacing += weights[i] * abs(residual[i]) if is_ahead else 0.0
+        spacing += is_ahead * weight * distance
     reach = _FIRST_REACH * (descent + whole / n) * spacing / (whole * whole)
     for attempt in range(_MOST_REACHES + 1):
         gained = 0.0
         for i in range(n):
-            gained += gains[i] if steps[i] <= reach else 0.0
+            gained += gains[i] * (steps[i] <= reach)
         if gained > descent * (1.0 + _SUM_ERROR):
             break
         reach = _REACH_GROWTH * reach if attempt < _MOST_REACHES and reach > 0.0 else np.inf
@@ -285,11 +284,13 @@ def _pivot(
             negligible += _PIVOT_TOL * abs(edges[released, a])
         combine(X, basic[:size], move, change)
         count, reach = _row_kinks(v, weights, negligible, descent, s)
-        for a, j in enumerate(basic[:size]):  # without branches, which would be mispredicted
-            is_wall = positive and penalty[j] > 0.0  # it ends any descent
-            gain = 2.0 * descent + 1.0 if is_wall else 2.0 * penalty[j] * abs(move[j])
-            kinks[count, 0], kinks[count, 1], owners[count] = max(-coef[j] / move[j], 0.0), gain, n + a
-            count += (move[j] * sign[j] < -negligible) & ((penalty[j] > 0.0) | (j == entering)) & (kinks[count, 0] <= reach)
+        for a, j in enumerate(basic[:size]):
+            speed = -move[j] * sign[j]
+            if (speed > negligible) & (coef[j] * sign[j] <= reach * speed) & ((penalty[j] > 0.0) | (j == entering)):
+                is_wall = positive and penalty[j] > 0.0  # it ends any descent
+                gain = 2.0 * descent + 1.0 if is_wall else 2.0 * penalty[j] * speed
+                kinks[count, 0], kinks[count, 1], owners[count] = max(-coef[j] / move[j], 0.0), gain, n + a
+                count += 1
         if count == 0:  # only rounding can make an edge look endless
             return -1, pivots
 

@@ -1,0 +1,127 @@
+"""Batches of folds, single precision, old scores and the simplex's window of rows change no answer."""
+
+import numpy as np
+import pytest
+from reference import KERNEL_LAWS, exact_objective, highs_objective, kkt_residual, make_data
+
+from sqr import PenalizedLeastSquaresCV, _batch, quantile_path
+from sqr import SmoothedQuantileRegressor as Model
+from sqr import SmoothedQuantileRegressorCV as ModelCV
+from sqr._design import Design
+from sqr._kernels import KERNELS, Loss
+from sqr._penalties import PENALTIES
+from sqr._reweighting import Problem, Reweighting
+
+KINDS = ["plain", "heavy columns", "nearly equal columns", "indicators", "ties", "far y", "uneven weights"]
+
+
+def draw(kind, n=300, p=150, seed=0):
+    rng = np.random.default_rng(seed)
+    (X, y), weights = make_data(n, p, seed), None
+    if kind == "heavy columns":
+        X[:, 2:] = rng.standard_cauchy((n, p - 2))
+    elif kind == "nearly equal columns":
+        X[:, 3:9] = X[:, :1] + 1e-4 * rng.standard_normal((n, 6))
+    elif kind == "indicators":
+        X = (X > 1.5) * 1.0
+    elif kind == "ties":
+        X, y = X.round(), y.round()
+    elif kind == "far y":
+        y[:6] *= 1e4
+    elif kind == "uneven weights":
+        weights = np.exp(3 * rng.standard_normal(n))
+    return X, y, weights
+
+
+def at_each_alpha(path, **parameters):
+    for alpha, coef, intercept in zip(path.alphas, path.coefs, path.intercepts, strict=True):
+        model = Model(penalty="l1", **parameters)
+        model.alpha_, model.coef_, model.intercept_, model.stage_coefs_ = alpha, coef, intercept, coef[None]
+        model.scale_, model.bandwidth_ = 1.0, model.bandwidth
+        yield model
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"penalty": "l1", "kernel": "uniform"},
+        {"penalty": "mcp", "n_stages": 2, "quantile": 0.1},
+        {"penalty": "capped_l1", "positive": True},
+        {"standardize": False, "fit_intercept": False},
+        {"cv": 7, "penalty_factor": np.arange(150) % 3},
+        {"cv": 2, "kernel": "logistic"},
+    ],
+    ids=lambda options: " ".join(options) or "defaults",
+)
+@pytest.mark.parametrize("kind", ["plain", "indicators", "uneven weights"])
+def test_a_batch_gives_each_folds_own_fit(monkeypatch, kind, options):
+    (X, y, weights), calls, fit = draw(kind), [], _batch._Batch.fit
+    model = ModelCV(bandwidth=0.4, scale=1, tol=1e-9, alphas=15, **options)
+    monkeypatch.setattr(_batch._Batch, "fit", lambda *arguments: calls.append(1) or fit(*arguments))
+    batched = model.fit(X, y, weights).cv_mean_
+    assert calls
+    monkeypatch.setattr(_batch._Batch, "of", lambda runs: None)
+    np.testing.assert_allclose(batched, model.fit(X, y, weights).cv_mean_, rtol=1e-5)
+
+
+@pytest.mark.parametrize("room", [5, 88])
+def test_folds_that_a_batch_leaves_unfinished_go_on(monkeypatch, room):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 400))
+    y = X[:, :70].sum(axis=1) + rng.standard_normal(300)
+    model, left, fit = PenalizedLeastSquaresCV(alphas=12), [], _batch._Batch.fit
+    monkeypatch.setattr(_batch, "_LEAST_ROOM", room)
+    monkeypatch.setattr(_batch._Batch, "fit", lambda *arguments: left.append(fit(*arguments)) or left[-1])
+    alpha = model.fit(X, y).alpha_
+    assert any(left)
+    monkeypatch.setattr(_batch._Batch, "of", lambda runs: None)
+    assert alpha == model.fit(X, y).alpha_
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("kernel", ["gaussian", "uniform", "laplacian"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_fit_of_a_fine_path_is_optimal(kind, kernel, fit_intercept):
+    X, y, weights = draw(kind)
+    options = {"quantile": 0.3, "kernel": kernel, "bandwidth": 0.5, "scale": 1, "fit_intercept": fit_intercept}
+    path = quantile_path(X, y, sample_weight=weights, alphas=40, penalty="l1", **options)
+    assert max(kkt_residual(model, X, y, weights) for model in at_each_alpha(path, **options)) <= 1.01e-6
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_old_scores_stay_within_their_bounds(kind):
+    X, y, weights = draw(kind)
+    design, aged = Design.build(X, y, weights, True), 0
+    problem = Problem(design, Loss(KERNELS["gaussian"], 0.5, 0.5), 1.0, PENALTIES["l1"], 0.0, 1, np.ones(X.shape[1]))
+    run, columns = Reweighting.of_all_rows(problem), design.all_columns
+    for alpha in run.entry_levels().max() * 0.97 ** np.arange(60):
+        run.fit(alpha)
+        state, slope = run.last.state, columns.weights * (0.5 - KERNEL_LAWS["gaussian"].cdf(-2 * run.last.residual))
+        exact = (columns.dense - columns.center[:, None]) @ slope * columns.inverse_sd
+        assert np.all(np.abs(state.working.score - exact) <= state.working.error + 1e-10)
+        aged += state.active.status[0]["has_aged"]
+    assert aged
+
+
+@pytest.mark.parametrize("outlier", [1e2, 1e6, 1e12])
+def test_least_squares_with_an_outlier_is_optimal(outlier):
+    X, y = make_data(300, 150)
+    spread, y[0] = y.std(), outlier
+    alpha = 0.3 * np.abs((y - y.mean()) @ X / X.std(axis=0)).max() / len(y)
+    model = PenalizedLeastSquaresCV(alphas=[alpha], penalty="l1", tol=max(1e-6, 1e-14 * outlier)).fit(X, y)
+    score, used = (y - model.predict(X)) @ X / X.std(axis=0) / len(y), model.coef_ != 0
+    np.testing.assert_allclose(score[used], alpha * np.sign(model.coef_[used]), atol=2 * model.tol * spread)
+    assert np.abs(score[~used]).max() <= alpha + 2 * model.tol * spread
+
+
+@pytest.mark.parametrize("quantile", [0.05, 0.5])
+@pytest.mark.parametrize("kind", KINDS)
+def test_pivots_on_the_near_rows_reach_the_optimum_of_all(kind, quantile):
+    X, y, weights = draw(kind, n=700, p=20)
+    options = {"quantile": quantile, "bandwidth": 0, "scale": 1}
+    path = quantile_path(X, y, sample_weight=weights, alphas=25, penalty="l1", **options)
+    assert path.kkt_residuals.max() <= 1e-9
+    for model in list(at_each_alpha(path, **options))[4::10]:
+        optimum = highs_objective(model, X, y, weights)
+        assert exact_objective(model, X, y, weights) == pytest.approx(optimum, rel=1e-9, abs=1e-7)
