@@ -17,8 +17,8 @@ from sqr._compile import Ints
 from ._data import Data, Floats
 from ._likely_columns import Guide
 
-# Most of glmnet's time goes on the dense end of a path, which is rarely chosen. So paths are cut at a number of columns,
-# and made longer unless the least error lies so many levels before the cut, and the error has risen by this factor.
+# Most of glmnet's time goes on the dense end of a path, which is rarely chosen. So paths are cut at some number of
+# columns, and made longer unless the least error lies so many levels before the cut, and has risen by this factor.
 _CLEAR_LEVELS, _CLEAR_RISE = 5, 1.01
 _FIRST_CUT = 110  # a guide looks at least so far too, and may then advise an earlier cut
 _GUIDED_LEVELS, _GUIDED_RISE, _LEAST_CUT = 8, 1.015, 30  # its errors are rough, so it asks for more
@@ -39,7 +39,10 @@ class _Path(NamedTuple):
 def _path(XT: Floats, y: Floats, rows: Ints, columns: Ints, n_lambda: int, ratio: float, most: int) -> _Path:
     import glmnet
 
-    model, shown = glmnet.ElasticNet(n_lambda=n_lambda, min_lambda_ratio=ratio, n_splits=0, max_features=most), XT[columns]
+    model, shown = (
+        glmnet.ElasticNet(n_lambda=n_lambda, min_lambda_ratio=ratio, n_splits=0, max_features=most),
+        XT[columns],
+    )
     model.fit(shown.take(rows, axis=1).T, y[rows])
     residuals = y - model.intercept_path_[:, None] - model.coef_path_.T @ shown
     return _Path(model.lambda_path_, columns, model.coef_path_, model.intercept_path_, residuals)

@@ -55,8 +55,12 @@ class Guide:
         end = ratio * alpha
         while alpha > 0 and runs.fit(np.full(len(runs), alpha), may_fail=True):
             residuals = np.array([run.last.residual[:n] for run in (whole, *others)])
-            error = sum(np.square(own[fold.held_out]).mean() for own, fold in zip(residuals[1:], self._folds, strict=True))
-            yield Stop(alpha * problem.scale, error, np.array([run.lasso_size - 1 for run in (whole, *others)]), residuals)
+            error = sum(
+                np.square(own[fold.held_out]).mean() for own, fold in zip(residuals[1:], self._folds, strict=True)
+            )
+            yield Stop(
+                alpha * problem.scale, error, np.array([run.lasso_size - 1 for run in (whole, *others)]), residuals
+            )
             if alpha == end:
                 return
             aim = np.sort(np.append(whole.waiting_levels()[1], np.zeros(_NEW)))[-_NEW]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _threads
-from ._compile import Floats, Ints, compiled, inlined, inner_leaf, zero
+from ._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf, zero
 from ._penalties import ADAPTIVE, reweight
 from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import LARGE_FACTOR, ActiveSet
@@ -92,42 +92,31 @@ def _screen(tasks: Any, states: Any, reports: Ints, spare: _Spare) -> bool:
     return True
 
 
-@inner_leaf
-def _fit_until_screening(
-    tasks: Any, states: Any, stages: _Stages, alphas: Floats, reports: Ints, spare: _Spare
-) -> None:
-    count, least = len(alphas), KINK * tasks.positive
-    n_stages, may_screen = len(states.coef) // count, count < _WORTH_A_TILE
-    for fold in range(count):
-        task, report = _task_of(tasks, fold), reports[fold]
-        while report[_OUTCOME] in (_NOT_BEGUN, NEEDS_SCREENING):
-            at, left = fold * n_stages + report[_STAGE], _MOST_ITERATIONS // count - report[_ITERATIONS]
-            state = _state_of(states, at)
-            rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
-            outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
-            report[_OUTCOME] = _STALLED if outcome == FINISHED and kkt > task.tol else outcome
-            report[_ITERATIONS] += done
-            if report[_OUTCOME] != FINISHED or report[_STAGE] == n_stages - 1:
-                break
-            unit, to_size, penalised = stages.unit[fold], stages.to_size[fold], state.coef[:-1]
-            if reweight(stages.family, stages.concavity, alphas[fold], unit, to_size, penalised, task.penalty, least):
-                report[_STAGE], report[_OUTCOME] = report[_STAGE] + 1, _NOT_BEGUN
-
-
-@compiled
-def _fit(tasks: Any, states: Any, derivatives: Floats, stages: _Stages, alphas: Floats, reports: Ints) -> None:
+@compiled_leaf
+def _fit(tasks: Any, states: Any, stages: _Stages, alphas: Floats, reports: Ints, spare: _Spare) -> None:
     """`tasks` is a `Task` with a row for each fold, and `states` a `State` with one for each of their stages."""
-    (count, n), p = tasks.y.shape, states.coef.shape[1]
-    singles, estimates = np.empty((TILE, n), np.float32), np.empty((TILE, p))
-    spare = _Spare(derivatives[0], derivatives[1], singles, estimates, new_scratch(tasks.X))
+    count, least = len(alphas), KINK * tasks.positive
+    n_stages, may_screen, is_waiting = len(states.coef) // count, count < _WORTH_A_TILE, True
     for fold in range(count):
         reports[fold, _STAGE], reports[fold, _ITERATIONS], reports[fold, _OUTCOME] = 0, 0, _NOT_BEGUN
-        for j in range(p - 1):
-            tasks.penalty[fold, j] = max(alphas[fold] * stages.unit[fold, j], KINK * tasks.positive)
-    while True:
-        _fit_until_screening(tasks, states, stages, alphas, reports, spare)
-        if not _screen(tasks, states, reports, spare):
-            return
+        for j in range(stages.unit.shape[1] - 1):
+            tasks.penalty[fold, j] = max(alphas[fold] * stages.unit[fold, j], least)
+    while is_waiting:
+        for fold in range(count):
+            task, report = _task_of(tasks, fold), reports[fold]
+            while report[_OUTCOME] in (_NOT_BEGUN, NEEDS_SCREENING):
+                at, left = fold * n_stages + report[_STAGE], _MOST_ITERATIONS // count - report[_ITERATIONS]
+                state = _state_of(states, at)
+                rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
+                outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
+                report[_OUTCOME] = _STALLED if outcome == FINISHED and kkt > task.tol else outcome
+                report[_ITERATIONS] += done
+                if report[_OUTCOME] != FINISHED or report[_STAGE] == n_stages - 1:
+                    break
+                own = alphas[fold], stages.unit[fold], stages.to_size[fold], state.coef[:-1]
+                if reweight(stages.family, stages.concavity, own[0], own[1], own[2], own[3], task.penalty, least):
+                    report[_STAGE], report[_OUTCOME] = report[_STAGE] + 1, _NOT_BEGUN
+        is_waiting = _screen(tasks, states, reports, spare)
 
 
 def _stacked(states: Sequence[State]) -> State:
@@ -160,7 +149,9 @@ class _Batch:
         self._states = _stacked([solver.state for solver in in_order])
         for at, solver in enumerate(in_order):
             solver.state = _state_of(self._states, at)
-        self._derivatives = np.stack([solver.rows()[1:] for solver in in_order], axis=1)
+        slopes, curvatures = np.stack([solver.rows()[1:] for solver in in_order], axis=1)
+        singles, estimates = np.empty((TILE, slopes.shape[1]), np.float32), np.empty((TILE, len(runs[0].X.step)))
+        self._spare = _Spare(slopes, curvatures, singles, estimates, new_scratch(runs[0].X))
         own = {name: np.array([getattr(run.X, name) for run in runs]) for name in ("center", "inverse_sd", "weights")}
         self._tasks = (
             in_order[0]
@@ -184,7 +175,7 @@ class _Batch:
 
     def fit(self, alphas: Floats) -> list[int]:
         """Returns the positions of the runs that are left unfinished."""
-        _fit(self._tasks, self._states, self._derivatives, self._stages, alphas, self._reports)
+        _fit(self._tasks, self._states, self._stages, alphas, self._reports, self._spare)
         unfinished = []
         for at, (stage, iterations, outcome) in enumerate(self._reports.tolist()):
             run = self._runs[at]

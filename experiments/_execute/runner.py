@@ -35,7 +35,9 @@ def _solvers(study: Study) -> list[dict[str, Any]]:
     is_timed = study.execution.timeout is not None
     wanted: list[dict[str, Any]] = [{"cv": 2, "alphas": [0.1, 0.05, 0.01]}] * (is_timed or bool(ours))
     wanted += [{"alpha": 0.01, "bandwidth": 0}] * (is_timed or any(given.get("bandwidth") == 0 for given in ours))
-    wanted += [{"alpha": 0.01, "solver": "cd", "kernel": "uniform"}] * any(given.get("solver") == "cd" for given in ours)
+    wanted += [{"alpha": 0.01, "solver": "cd", "kernel": "uniform"}] * any(
+        given.get("solver") == "cd" for given in ours
+    )
     return wanted + [{"alpha": 0.01, "solver": "admm"}] * any(given.get("solver") == "admm" for given in ours)
 
 

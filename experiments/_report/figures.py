@@ -69,7 +69,7 @@ def _fix_layout(figure: Figure) -> None:
 
 
 def figure_files(results: Summary) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     with matplotlib.rc_context(style.STYLE):
         for name, figure in _drawn(results):
             _fix_layout(figure)

@@ -44,7 +44,13 @@ def _restricted(X: Columns, v: Vertex, size: int, columns: Ints, rows: Ints, sco
     m, k, n = len(rows), len(columns), len(rows) // _VECTOR * _VECTOR + _VECTOR
     block, of_rows, of_columns = np.empty((k, n)), np.empty((5, n)), np.empty((5, k))
     weights, residual, slope, side, ones = of_rows[0], of_rows[1], of_rows[2], of_rows[3], of_rows[4]
-    coef, sign, superbasic, center, inverse_sd = of_columns[0], of_columns[1], of_columns[2], of_columns[3], of_columns[4]
+    coef, sign, superbasic, center, inverse_sd = (
+        of_columns[0],
+        of_columns[1],
+        of_columns[2],
+        of_columns[3],
+        of_columns[4],
+    )
     basic, interpolated, place = np.empty(k + 2, np.int64), np.empty(k + 2, np.int64), np.empty(len(v.coef), np.int64)
     for b, i in enumerate(rows):
         weights[b], residual[b], slope[b], side[b], ones[b] = X.weights[i], v.residual[i], v.slope[i], v.side[i], 1.0
@@ -54,7 +60,14 @@ def _restricted(X: Columns, v: Vertex, size: int, columns: Ints, rows: Ints, sco
         correlate(X, columns[a : a + 4], v.slope, score)
         gather(X, columns[a : a + 4], rows, ones, block[a:])
     for a, j in enumerate(columns):
-        coef[a], sign[a], superbasic[a], center[a], inverse_sd[a], place[j] = v.coef[j], v.sign[j], v.superbasic[j], 0, 1, a
+        coef[a], sign[a], superbasic[a], center[a], inverse_sd[a], place[j] = (
+            v.coef[j],
+            v.sign[j],
+            v.superbasic[j],
+            0,
+            1,
+            a,
+        )
         near = 0.0
         for b in range(m, n):
             block[a, b] = 0.0
@@ -115,7 +128,9 @@ def _adopt(X: Columns, v: Vertex, near: Vertex, size: int, columns: Ints, rows: 
 
 
 @inner
-def pivot_near(task: Task, v: Vertex, size: int, working_set: WorkingSet, most: int, width: float) -> tuple[int, int, bool, float]:
+def pivot_near(
+    task: Task, v: Vertex, size: int, working_set: WorkingSet, most: int, width: float
+) -> tuple[int, int, bool, float]:
     """`pivot`, on about `width` rows. Also returns whether the working set is now optimal, and the next width."""
     (X, _, loss, spread, penalty, positive, tol), score = task, working_set.score
     working, tau = working_set.listed[: working_set.status[COUNT]], loss.quantile

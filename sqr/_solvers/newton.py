@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inlined, inner, inner_leaf
+from .._compile import Floats, Ints, compiled_leaf, inlined
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky, large_factor
@@ -82,7 +82,6 @@ class Scratch(NamedTuple):
     last_move: Floats
 
 
-@inner
 def new_scratch(X: Columns) -> Scratch:
     n, p = X.weights.shape[-1], len(X.step)
     rough, moving, spare = new_rough_rows(X.coarse.shape[1], p), np.empty(p, np.int64), np.empty((4, p + 1))
@@ -198,7 +197,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
     return iterations, False
 
 
-@inner_leaf
+@compiled_leaf
 def solve_in(
     task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
 ) -> tuple[int, float, int]:
@@ -239,17 +238,6 @@ def solve_in(
             return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done
 
 
-@compiled
-def _solve(task: Task, state: State, rows: Rows, is_resumed: bool, max_iter: int, may_screen: bool) -> Any:
-    """If it `is_resumed`, the rows' derivatives are as it left them."""
-    if not is_resumed:
-        kkt = known_residual(state.coef, task.penalty, task.positive, state.working)
-        if kkt <= task.tol:  # a later stage often has nothing to do
-            return FINISHED, kkt, 0
-        derivatives(task.loss, rows.residual, task.X.weights, rows.slope, rows.curvature)
-    return solve_in(task, state, rows, max_iter, may_screen, new_scratch(task.X))
-
-
 class Newton(SmoothSolver):
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
@@ -275,11 +263,12 @@ class Newton(SmoothSolver):
         return Task(self.X, self.y, self.loss, max(self.spread, self.loss.bandwidth), penalty.l1, penalty.positive, tol)
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        task, may_screen, is_resumed, done = self.task(penalty, tol), not is_worth_sharing(self.X), False, 0
-        rows = Rows(self.residual, np.empty(len(self.y)), np.empty(len(self.y)))
+        if (kkt := known_residual(self.coef, penalty.l1, penalty.positive, self._working)) <= tol:
+            return kkt, 0  # a later stage often has nothing to do
+        task, may_screen, rows, done = self.task(penalty, tol), not is_worth_sharing(self.X), self.rows(), 0
         while True:
-            reason, kkt, iterations = _solve(task, self.state, rows, is_resumed, max_iter - done, may_screen)
-            done, is_resumed, active = done + iterations, True, self._active
+            reason, kkt, iterations = solve_in(task, self.state, rows, max_iter - done, may_screen, new_scratch(self.X))
+            done, active = done + iterations, self._active
             if reason == FINISHED:
                 return kkt, done
             if reason == NEEDS_ROOM:

@@ -88,9 +88,24 @@ def _exchange(edges: Floats, size: int, released: int, of_basis: Floats) -> None
         p0 = p1 = p2 = p3 = s0 = s1 = s2 = s3 = l0 = l1 = l2 = l3 = repeat(0.0)
         for a in range(0, padded, WIDTH):
             c, g = load(constraint, a), load(gap, a)
-            e0, e1, e2, e3 = load(edges, (r, a)), load(edges, (r + 1, a)), load(edges, (r + 2, a)), load(edges, (r + 3, a))
-            p0, p1, p2, p3 = plus_product(p0, e0, c), plus_product(p1, e1, c), plus_product(p2, e2, c), plus_product(p3, e3, c)
-            s0, s1, s2, s3 = plus_product(s0, e0, g), plus_product(s1, e1, g), plus_product(s2, e2, g), plus_product(s3, e3, g)
+            e0, e1, e2, e3 = (
+                load(edges, (r, a)),
+                load(edges, (r + 1, a)),
+                load(edges, (r + 2, a)),
+                load(edges, (r + 3, a)),
+            )
+            p0, p1, p2, p3 = (
+                plus_product(p0, e0, c),
+                plus_product(p1, e1, c),
+                plus_product(p2, e2, c),
+                plus_product(p3, e3, c),
+            )
+            s0, s1, s2, s3 = (
+                plus_product(s0, e0, g),
+                plus_product(s1, e1, g),
+                plus_product(s2, e2, g),
+                plus_product(s3, e3, g),
+            )
         products = add_up(p0), add_up(p1), add_up(p2), add_up(p3)
         p0, p1, p2, p3 = repeat(-products[0]), repeat(-products[1]), repeat(-products[2]), repeat(-products[3])
         for a in range(0, padded, WIDTH):
@@ -99,7 +114,12 @@ def _exchange(edges: Floats, size: int, released: int, of_basis: Floats) -> None
             e2, e3 = plus_product(load(edges, (r + 2, a)), p2, f), plus_product(load(edges, (r + 3, a)), p3, f)
             for row, edge in enumerate((e0, e1, e2, e3)):
                 store(edges, (r + row, a), edge)
-            l0, l1, l2, l3 = plus_product(l0, e0, e0), plus_product(l1, e1, e1), plus_product(l2, e2, e2), plus_product(l3, e3, e3)
+            l0, l1, l2, l3 = (
+                plus_product(l0, e0, e0),
+                plus_product(l1, e1, e1),
+                plus_product(l2, e2, e2),
+                plus_product(l3, e3, e3),
+            )
         for row, (shift, length) in enumerate(((s0, l0), (s1, l1), (s2, l2), (s3, l3))):
             of_basis[_SHIFT, r + row] = add_up(shift) - products[row] * own_shift
             of_basis[_LENGTH, r + row] = add_up(length)

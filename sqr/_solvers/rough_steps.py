@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
+from .._compile import Floats, Ints, inlined, inner_leaf, zero
 from .._kernels import SQUARED, Loss, derivatives
 from .coarse import Singles, add_products, as_score, combine_in_singles
 from .columns import Columns
@@ -29,7 +29,6 @@ class RoughRows(NamedTuple):
 _RESIDUAL, _SLOPE, _CURVATURE, _WEIGHTS, _CHANGE, _LAST_SLOPE, _RISE = range(7)
 
 
-@inner
 def new_rough_rows(n: int, p: int) -> RoughRows:
     return RoughRows(np.empty((_RISE + 1, n), np.float32), np.empty((1, p)))
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._compile import Floats, compiled, inner
 from .._threads import ENTRIES_PER_CALL
 from .base import Solver, Task, enlarged
-from .columns import Columns, combine, gather
+from .columns import combine, gather
 from .lockstep import Steps
 from .near_rows import pivot_near
 from .optimality import COUNT, IS_CURRENT, Screening, WorkingSet, check
@@ -68,10 +68,17 @@ def _unperturb(task: Task, v: Vertex, size: int, coef: Floats, residual: Floats)
 
 @compiled
 def _solve(
-    task: Task, v: Vertex, working: WorkingSet, statuses: Any, max_iter: int, may_screen: bool, coef: Floats, residual: Floats
+    task: Task,
+    v: Vertex,
+    working: WorkingSet,
+    statuses: Any,
+    max_iter: int,
+    may_screen: bool,
+    coef: Floats,
+    residual: Floats,
 ) -> tuple[int, float]:
     """Go on until the end, or until the caller is needed. Returns why it stopped, and the KKT residual."""
-    (X, y, loss, spread, penalty, positive, tol), status, entries = task, statuses[0], ENTRIES_PER_CALL
+    (X, y, _, _, penalty, positive, tol), status, entries = task, statuses[0], ENTRIES_PER_CALL
     for j in v.basic[: status.size]:
         if penalty[j] == np.inf:  # ties hold it at zero
             return _IS_BARRED, np.inf
@@ -91,8 +98,13 @@ def _solve(
             return _NEEDS_INVERSION, kkt
         if entries <= 0:
             return _PAUSED, kkt
-        status.size, pivots, status.is_optimal, status.width = pivot_near(task, v, status.size, working, most, status.width)
-        status.done, status.since_inversion = status.done + max(pivots, status.has_begun), status.since_inversion + pivots
+        status.size, pivots, status.is_optimal, status.width = pivot_near(
+            task, v, status.size, working, most, status.width
+        )
+        status.done, status.since_inversion = (
+            status.done + max(pivots, status.has_begun),
+            status.since_inversion + pivots,
+        )
         status.has_begun, working.status[IS_CURRENT] = True, False
         entries -= pivots * each + X.coarse.size + len(X.data)
         if status.size < 0:
