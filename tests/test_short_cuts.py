@@ -125,3 +125,13 @@ def test_pivots_on_the_near_rows_reach_the_optimum_of_all(kind, quantile):
     for model in list(at_each_alpha(path, **options))[4::10]:
         optimum = highs_objective(model, X, y, weights)
         assert exact_objective(model, X, y, weights) == pytest.approx(optimum, rel=1e-9, abs=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e-20, 1e20, 1e100])
+@pytest.mark.parametrize("kind", ["plain", "ties", "uneven weights"])
+def test_pivots_do_not_depend_on_the_unit_of_y(kind, unit):
+    X, y, weights = draw(kind, n=700, p=20)
+    plain = Model(0.3, alpha=0.01, penalty="l1", bandwidth=0).fit(X, y, weights)
+    scaled = Model(0.3, alpha=0.01, penalty="l1", bandwidth=0).fit(X, unit * y, weights)
+    optimum = unit * exact_objective(plain, X, y, weights)
+    assert exact_objective(scaled, X, unit * y, weights) == pytest.approx(optimum, rel=1e-9, abs=0)

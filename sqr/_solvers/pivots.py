@@ -204,7 +204,7 @@ def _row_kinks(v: Vertex, weights: Floats, negligible: float, descent: float, s:
         distance, speed, weight = side[i] * residual[i], side[i] * change[i], weights[i]
         is_ahead = np.float64((speed > negligible) & (weight > 0.0))  # a branch would make the loads masked, and slow
         distance = distance if distance > 0.0 else 0.0
-        steps[i], gains[i] = (distance + (1.0 - is_ahead)) / (is_ahead * abs(speed)), is_ahead * weight * abs(speed)
+        steps[i], gains[i] = max(distance, 1.0 - is_ahead) / (is_ahead * abs(speed)), is_ahead * weight * abs(speed)
         whole += gains[i]
         spacing += is_ahead * weight * distance
     reach = _FIRST_REACH * (descent + whole / n) * spacing / (whole * whole)
