@@ -9,6 +9,7 @@ from ._compile import Floats
 from ._kernels import Loss
 from ._pilot import Pilot
 from ._robust import weighted_quantile
+from ._threads import by_rows
 
 _WINDOW_ERRORS, _WINDOW_ROWS = 2.0, 10  # the local spread is taken over this many binomial standard errors, or rows
 _ATOM = 1e-4  # of the scale; a smaller spread leaves nothing to smooth, and the exact solver is then faster
@@ -96,7 +97,7 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         pilot = pilot.refitted(quantile, bandwidth)
         left_out = pilot.left_out_residual()
         # With an intercept, the smoothed share below the fit is the quantile.
-        share = float(np.clip(weights @ special.ndtr(-pilot.residual / bandwidth), 1e-9, 1 - 1e-9))
+        share = float(np.clip(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth), 1e-9, 1 - 1e-9))
         narrower = rate * _spread_near(pilot, left_out, share)
         # A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not.
         seen, unseen = (weights @ (residual < 0) - share for residual in (pilot.residual, left_out))

@@ -18,7 +18,7 @@ from ._solvers.base import Task
 from ._solvers.coarse import TILE, Singles, add_products
 from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
-from ._solvers.lockstep import together
+from ._solvers.lockstep import Steps, together
 from ._solvers.newton import FINISHED, NEEDS_SCREENING, Newton, Scratch, State, new_scratch, solve_in
 from ._solvers.optimality import WorkingSet, adopt
 from ._solvers.penalty import KINK
@@ -204,5 +204,9 @@ class Runs(list[Reweighting]):
             left = batch.fit(alphas[some]) if batch else range(len(alphas[some]))
             self._batches[first] = None if left else batch  # Python may give the solvers other arrays
             unfinished += [first + at for at in left]
-        fitting = Reweighting.exploring if may_fail else Reweighting.fitting
-        return not unfinished or all(together([fitting(self[at], float(alphas[at])) for at in unfinished]))
+        return not unfinished or all(together([_fitting(self[at], float(alphas[at]), may_fail) for at in unfinished]))
+
+
+def _fitting(run: Reweighting, alpha: float, may_fail: bool) -> Steps[bool]:
+    """Lets go of the stages' coefficients: on sparse data, those of all folds would rival X in size."""
+    return bool((yield from run.exploring(alpha) if may_fail else run.fitting(alpha)))

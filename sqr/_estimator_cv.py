@@ -151,7 +151,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self._validate_params()
         X, y, weights = checked_data(self, X, y, sample_weight)
         group_numbers = checked_groups(groups, len(y))
-        with threads(self.n_jobs, X.size):
+        with threads(self.n_jobs, X):
             self._fit(X, y, weights, groups)
         self._keep_selected(X, y, weights, group_numbers)
         return self

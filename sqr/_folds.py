@@ -10,6 +10,7 @@ from ._compile import Floats, Ints
 from ._design import Design
 from ._input import checked_groups
 from ._solvers.columns import Columns
+from ._threads import each
 
 
 class Fold(NamedTuple):
@@ -38,13 +39,16 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
     else:
         splits = check_cv(cv).split(X, y, groups)
 
-    used, held_outs, everything = [], [], np.arange(len(y))
-    for number, (train, test) in enumerate(splits, 1):
+    def counted(split: tuple[Any, Any]) -> tuple[Any, Ints]:
         times_used = np.zeros(len(design.y), np.float32)  # counts, and half the size of the weights that they become
-        times_used[: len(kept)] = np.bincount(everything[train], minlength=len(y))[kept]
+        in_training, in_test = (np.bincount(everything[rows], minlength=len(y))[kept] for rows in split)
+        times_used[: len(kept)] = in_training
+        return times_used, np.flatnonzero(in_test)
+
+    used, held_outs, everything = [], [], np.arange(len(y))
+    for number, (times_used, held_out) in enumerate(each(counted, splits, len(y)), 1):
         if not times_used.any():
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
-        held_out = np.flatnonzero(np.bincount(everything[test], minlength=len(y))[kept])
         if len(held_out):
             used.append(times_used)
             held_outs.append(held_out)

@@ -7,6 +7,7 @@ from ._folds import Fold
 from ._kernels import SQUARED, check_loss
 from ._reweighting import Problem, Reweighting
 from ._robust import share_below, weighted_quantile
+from ._threads import by_rows, each
 
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
 _NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
@@ -38,13 +39,11 @@ class HeldOut:
         ]
 
     def residual(self, runs: list[Reweighting]) -> Floats:
-        pairs = zip(runs, self._folds, strict=True)
-        return np.concatenate(
-            [
-                (run.last.residual if run.y is self._near_y else self._off_near_y(run))[fold.held_out]
-                for run, fold in pairs
-            ]
-        )
+        def of_fold(at: int) -> Floats:
+            run = runs[at]
+            return (run.last.residual if run.y is self._near_y else self._off_near_y(run))[self._folds[at].held_out]
+
+        return np.concatenate(list(each(of_fold, range(len(runs)), len(self._rows))))
 
     def _off_near_y(self, run: Reweighting) -> Floats:
         return run.last.residual - (run.y - self._near_y)  # a split may hold out a row that it also trains on
@@ -55,12 +54,13 @@ class HeldOut:
 
     def residual_of_intercepts(self, y: Floats) -> Floats:
         """Of each fold's own quantile of y."""
-        parts = []
-        for fold in self._folds:
+
+        def of_fold(fold: Fold) -> Floats:
             is_seen = fold.X.weights > 0
             intercept = weighted_quantile(y[is_seen], fold.X.weights[is_seen], self._loss.quantile)
-            parts.append(self._near_y[fold.held_out] - intercept)
-        return np.concatenate(parts)
+            return self._near_y[fold.held_out] - intercept
+
+        return np.concatenate(list(each(of_fold, self._folds, len(y))))
 
     def losses(self, residual: Floats) -> Floats:
         losses, fitted = self._plain_losses(residual), -residual[self._far]
@@ -104,4 +104,6 @@ class HeldOut:
         return residual
 
     def _plain_losses(self, residual: Floats) -> Floats:
-        return residual**2 if self._loss.kernel == SQUARED else check_loss(residual, self._loss.quantile)
+        if self._loss.kernel == SQUARED:
+            return residual**2
+        return by_rows(lambda values: check_loss(values, self._loss.quantile), residual)

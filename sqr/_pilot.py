@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, special
@@ -15,6 +15,7 @@ from ._penalties import PENALTIES
 from ._reweighting import Problem, Reweighting
 from ._robust import MAD_TO_SD, weighted_quantile
 from ._solvers.columns import gather
+from ._threads import by_rows, in_row_pieces
 
 _FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
 _MOST_ROUNDS = 12
@@ -72,15 +73,21 @@ class Pilot:
         """
         design, loss = self.problem.design, self.problem.loss
         slope, curvature = np.empty((2, len(self.residual)))
-        derivatives(loss, self.residual, np.ones(len(slope)), slope, curvature)
+        ones = np.ones(len(slope))
+        in_row_pieces(lambda at: derivatives(loss, self.residual[at], ones[at], slope[at], curvature[at]), len(slope))
         weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, FULL), 0.0
         for _ in range(30):  # Newton's method: the hat matrix's trace must be the number of coefficients
-            kept = 1 / (1 + leverage * curvature)
+            kept = by_rows(partial(_kept_share, leverage), curvature)
             gap = share - 1 + weights @ kept
             if gap <= 0.02 * share:
                 break
-            leverage += float(gap / (weights @ (curvature * kept * kept)))
-        return self.residual + min(leverage, 10 * max(self.scale, loss.bandwidth)) * slope
+            leverage += float(gap / (weights @ by_rows(lambda c, k: c * k * k, curvature, kept)))
+        leverage = min(leverage, 10 * max(self.scale, loss.bandwidth))
+        return by_rows(lambda residual, own: residual + leverage * own, self.residual, slope)
+
+
+def _kept_share(leverage: float, curvature: Floats) -> Floats:
+    return 1 / (1 + leverage * curvature)
 
 
 def _median_loss(design: Design, scale: float) -> Loss:
@@ -153,7 +160,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
     weights, n, test = design.stored.weights, design.effective_rows, _LinearTest(design)
 
     def error(left_out: Floats, scale: float) -> Floats:
-        return np.minimum(np.abs(left_out), CLIP * scale)
+        return by_rows(lambda values: np.minimum(np.abs(values), CLIP * scale), left_out)
 
     best = last = first
     first_left_out = best_left_out = first.left_out_residual()

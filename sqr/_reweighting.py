@@ -147,6 +147,9 @@ class Reweighting:
             stages.append((yield from self._solve(position, weights)))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
+        for solver in self._solvers:
+            if solver is not self.last:
+                solver.rest()
         self.report(alpha)
         return stages
 
@@ -198,6 +201,8 @@ class Reweighting:
         solver, tol = self._solvers[position], self.problem.tol
         max_iter = self.problem.max_iter or solver.default_max_iter
         solver.start_from_best(self._solvers, weights)
+        if position:
+            self._solvers[position - 1].rest()
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)
         if solver.has_given_up:
             solver = self._solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)

@@ -4,23 +4,31 @@ Work is split in the same way however many threads there are, so their number ch
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
+from scipy import sparse
+
+from ._compile import Floats
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 ENTRIES_PER_CALL = 50_000_000  # of X. Compiled code hears no Ctrl-C, so it must return after about a tenth of a second
 LEAST_ENTRIES = 1_500_000  # on less data, threads would mostly wait for Python's lock
+_SPARSE_COST = 100  # a fit spends about as long on a stored entry of sparse X as on so many of dense X
+_CACHED_ROWS = 65_536  # so many rows of a few vectors stay in a core's own cache
 
 
 class _Pool(NamedTuple):
     executor: ThreadPoolExecutor
+    size: int
     is_closing: threading.Event
 
 
@@ -28,12 +36,13 @@ _POOL: ContextVar[_Pool | None] = ContextVar("pool", default=None)  # None in th
 
 
 @contextmanager
-def threads(n_jobs: int | None, entries: int) -> Iterator[None]:
-    """Within this, `each` uses `n_jobs` threads, if X has enough `entries` to gain from them."""
+def threads(n_jobs: int | None, X: Any) -> Iterator[None]:
+    """Within this, `each` uses `n_jobs` threads, if X has enough entries to gain from them."""
+    entries = X.size * (_SPARSE_COST if sparse.issparse(X) else 1)
     if entries < LEAST_ENTRIES or (count := effective_n_jobs(n_jobs)) == 1:
         yield
         return
-    pool = _Pool(ThreadPoolExecutor(count), threading.Event())
+    pool = _Pool(ThreadPoolExecutor(count), count, threading.Event())
     token = _POOL.set(pool)
     try:
         yield
@@ -43,22 +52,60 @@ def threads(n_jobs: int | None, entries: int) -> Iterator[None]:
         pool.executor.shutdown(cancel_futures=True)
 
 
-def each(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """`map`, on the threads if there are any."""
-    pool, listed = _POOL.get(), list(items)
-    return pool.executor.map(function, listed) if pool and len(listed) > 1 else map(function, listed)
-
-
-def closing_event() -> threading.Event:
-    """Set when the fit has been interrupted or has failed. A long task looks at it now and then."""
+def each(function: Callable[[_Item], _Result], items: Iterable[_Item], rows: float = np.inf) -> Iterator[_Result]:
+    """`map`, on the threads if there are any. A function that only passes over some `rows` needs many to gain."""
     pool = _POOL.get()
-    return pool.is_closing if pool else threading.Event()
+    if not pool or rows <= _CACHED_ROWS or (isinstance(items, Sized) and len(items) == 1):
+        return map(function, items)
+    return pool.executor.map(function, items)
+
+
+def in_turns(tasks: Sequence[Callable[[], bool]]) -> None:
+    """Call each task for as long as it returns True.
+
+    The last few take turns, so that they end together: else a thread would idle through the fifth of five folds.
+    """
+    pool, waiting = _POOL.get(), deque(tasks)
+    if not pool or len(tasks) == 1:
+        for task in tasks:
+            while task():
+                pass
+        return
+
+    def work() -> None:
+        while not pool.is_closing.is_set():
+            try:
+                task = waiting.popleft()
+            except IndexError:
+                return
+            if task():
+                (waiting.append if len(waiting) < pool.size else waiting.appendleft)(task)
+
+    for ended in as_completed([pool.executor.submit(work) for _ in range(min(pool.size, len(tasks)))]):
+        ended.result()
 
 
 def in_pieces(function: Callable[[slice], object], length: int, piece: int) -> None:
     """Call the function on consecutive slices that cover range(length)."""
     for _ in each(function, pieces(length, piece)):
         pass
+
+
+def in_row_pieces(function: Callable[[slice], object], n: int) -> None:
+    in_pieces(function, n, _CACHED_ROWS)
+
+
+def by_rows(function: Callable[..., Floats], *vectors: Floats) -> Floats:
+    """A function that treats each row alone. On long vectors, it is given a piece at a time."""
+    if len(vectors[0]) <= _CACHED_ROWS:
+        return function(*vectors)
+    result = np.empty(len(vectors[0]))
+
+    def fill(rows: slice) -> None:
+        result[rows] = function(*(vector[rows] for vector in vectors))
+
+    in_row_pieces(fill, len(result))
+    return result
 
 
 def pieces(length: int, piece: int) -> list[slice]:

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _threads
-from sqr._solvers import coarse, evaluation, lockstep, screening
+from sqr._solvers import coarse, evaluation, lockstep, packing, screening
 
 
 @pytest.fixture
@@ -73,6 +73,43 @@ def test_shared_passes_and_threads_change_no_result(request, n, p, bandwidth):
     np.testing.assert_array_equal(model.set_params(n_jobs=2).fit(X, y).cv_mean_, shared)
 
 
+@pytest.mark.parametrize("options", [{}, {"l1_ratio": 0.5, "alphas": 6}, {"cv": 3, "quantile": 0.8}])
+def test_threads_change_no_result_on_sparse_data(all_is_large, monkeypatch, options):
+    rng = np.random.default_rng(0)
+    X = sparse.csc_array((rng.random((400, 300)) < 0.05) * 1.0)
+    y = 3 * X[:, :10].sum(axis=1) + rng.standard_t(3, 400)
+    whole = SmoothedQuantileRegressorCV(**options).fit(X, y)
+    monkeypatch.setattr(_threads, "_CACHED_ROWS", 100)
+    for n_jobs in (1, 2, 3):
+        model = SmoothedQuantileRegressorCV(**options, n_jobs=n_jobs).fit(X, y)
+        np.testing.assert_allclose(model.cv_mean_, whole.cv_mean_, rtol=1e-9)
+        np.testing.assert_allclose(model.coef_, whole.coef_, atol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1, 1e60])
+def test_a_packed_factor_keeps_its_triangle(unit):
+    factor = np.full((40, 40), np.nan)
+    factor[:30, :30] = unit * np.linalg.cholesky(np.cov(np.random.default_rng(0).random((30, 99)))).T
+    restored = packing.unpacked(packing.packed(factor, 30))
+    assert restored.shape == factor.shape
+    np.testing.assert_allclose(np.triu(restored[:30, :30]), factor[:30, :30], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")
+@pytest.mark.parametrize("kind", ["plain", "nearly equal", "duplicates", "heavy tails", "sparse"])
+def test_packing_the_factors_changes_no_result(all_is_large, monkeypatch, kind):
+    X, y = many_columns(np.random.default_rng(0), kind, 400, 60)
+    X, packed, pack = sparse.csc_array(X) if kind == "sparse" else X, [], packing.packed
+    model = SmoothedQuantileRegressorCV(
+        bandwidth=1, scale=1, alphas=np.geomspace(0.1, 0.002, 8), penalty="l1", tol=1e-9
+    )
+    plain = model.fit(X, y).cv_mean_
+    monkeypatch.setattr(packing, "_LEAST_SIZE", 1)
+    monkeypatch.setattr(packing, "packed", lambda *arguments: packed.append(1) or pack(*arguments))
+    np.testing.assert_allclose(model.fit(X, y).cv_mean_, plain, rtol=1e-4)
+    assert packed
+
+
 def many_columns(rng, kind, n, p):
     X = rng.standard_cauchy((n, p)) if kind == "heavy tails" else rng.standard_normal((n, p))
     if kind in ("nearly equal", "duplicates"):
@@ -126,7 +163,7 @@ def test_an_interruption_ends_the_other_threads_work():
             yield has_ended.wait(0.01) or None
         has_ended.set()
 
-    with pytest.raises(KeyboardInterrupt), _threads.threads(2, 10**9):
+    with pytest.raises(KeyboardInterrupt), _threads.threads(2, np.empty(_threads.LEAST_ENTRIES)):
         lockstep.together([interrupted(), long()])
     assert has_started.is_set()
     assert not has_ended.is_set()

@@ -43,18 +43,30 @@ class Solver(ABC):
 
     default_max_iter: int
     coef: Floats
-    residual: Floats
     has_given_up = False  # set by a solver that finds the problem too ill-conditioned for it
 
     def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats) -> None:
         self.X, self.y, self.spread, self.loss = X, y, spread, loss
         self.coef = np.where(X.inverse_sd > 0, start, 0.0)
-        self.residual = self._residual_of(self.coef, y)
+        self._residual: Floats | None = None
         self._working = WorkingSet.empty(X)
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027
         """Set up what the algorithm keeps from one call to the next."""
+
+    @property
+    def residual(self) -> Floats:
+        if self._residual is None:
+            self._residual = self._residual_of(self.coef, self.y)
+        return self._residual
+
+    @residual.setter
+    def residual(self, values: Floats) -> None:
+        self._residual = values
+
+    def rest(self) -> None:  # noqa: B027
+        """Another stage has the last word at this alpha. Free what is large, and cheap to make again."""
 
     def start_from_best(self, stages: Sequence["Solver"], penalty: Penalty) -> None:  # noqa: B027
         """Move to another stage's solution, if that is known to be nearer and the move is worth its cost."""

@@ -6,9 +6,10 @@ Such a pass waits on memory, so five folds cost little more than one. A solver i
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
+from functools import partial
 from typing import Self, TypeVar
 
-from .._threads import closing_event, each
+from .._threads import in_turns
 
 _Result = TypeVar("_Result")
 
@@ -33,19 +34,20 @@ def alone(steps: Steps[_Result]) -> _Result:
 
 
 def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
-    is_closing, results = closing_event(), {}
+    results: dict[int, _Result] = {}
+    asked: dict[int, Pass] = {}
 
-    def next_request(position: int) -> Pass | None:
+    def goes_on(position: int) -> bool:
         try:
-            while not is_closing.is_set():
-                if request := next(all_steps[position]):
-                    return request
+            if request := next(all_steps[position]):
+                asked[position] = request
         except StopIteration as end:
             results[position] = end.value
-        return None
+        return position not in asked and position not in results
 
     while unfinished := [position for position in range(len(all_steps)) if position not in results]:
-        requests = [request for request in each(next_request, unfinished) if request]
+        in_turns([partial(goes_on, position) for position in unfinished])
+        requests = [asked.pop(position) for position in sorted(asked)]
         for kind in dict.fromkeys(type(request) for request in requests):
             kind.make([request for request in requests if type(request) is kind])
     return [results[position] for position in range(len(all_steps))]

@@ -11,7 +11,7 @@ import numpy as np
 from .._compile import Floats, Ints, compiled_leaf, inlined
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
-from . import cholesky, large_factor
+from . import cholesky, large_factor, packing
 from .active_set import (
     FEW_ROWS,
     JUST_MADE,
@@ -242,9 +242,12 @@ class Newton(SmoothSolver):
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
         self._screened_slope = np.zeros(self.X.coarse.shape[1], np.float32)
+        self._packed: packing.Packed | None = None  # stands for the factor between solves
 
     @property
     def state(self) -> State:
+        if self._packed:
+            self._active, self._packed = self._active._replace(factor=packing.unpacked(self._packed)), None
         return State(self.coef, self.residual, self._active, self._working, self._screened_slope)
 
     @state.setter
@@ -259,9 +262,6 @@ class Newton(SmoothSolver):
             status["has_aged"] = False
         return self._working.score
 
-    def task(self, penalty: Penalty, tol: float) -> Task:
-        return Task(self.X, self.y, self.loss, max(self.spread, self.loss.bandwidth), penalty.l1, penalty.positive, tol)
-
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         if (kkt := known_residual(self.coef, penalty.l1, penalty.positive, self._working)) <= tol:
             return kkt, 0  # a later stage often has nothing to do
@@ -270,6 +270,7 @@ class Newton(SmoothSolver):
             reason, kkt, iterations = solve_in(task, self.state, rows, max_iter - done, may_screen, new_scratch(self.X))
             done, active = done + iterations, self._active
             if reason == FINISHED:
+                self._pack_factor()
                 return kkt, done
             if reason == NEEDS_ROOM:
                 needed = int(active.status[0]["n_active"]) + cholesky.SPARE
@@ -284,6 +285,11 @@ class Newton(SmoothSolver):
         self.residual += y - self.y
         self.y = y
         self._working.forget()
+
+    def _pack_factor(self) -> None:
+        factor, size = self._active.factor, int(self._active.status[0]["n_factored"])
+        if packing.is_worth_packing(self.X, size):
+            self._active, self._packed = self._active._replace(factor=np.empty((0, 0))), packing.packed(factor, size)
 
     def _extend_factor(self) -> Steps[None]:
         _, columns, factor, reference, (status,) = self._active

@@ -53,11 +53,6 @@ class WorkingSet(NamedTuple):
     def columns(self) -> Ints:
         return self.listed[: self.status[COUNT]]
 
-    def include(self, column: int) -> None:
-        if column not in self.columns:
-            self.listed[self.status[COUNT]] = column
-            self.status[COUNT] += 1
-
     def moved(self) -> None:
         """The slopes changed, and the solver kept the scores of `columns` exact."""
         self.status[IS_CURRENT] = False

@@ -87,7 +87,10 @@ class ProximalNewton(SmoothSolver):
     def start_from_best(self, stages: Sequence[Solver], penalty: Penalty) -> None:
         known = [(stage, stage._at) for stage in (self, *stages) if isinstance(stage, ProximalNewton) and stage._at]
         if known and (best := min(known, key=lambda pair: _violations_at(pair[1], penalty).max())[0]) is not self:
-            self._at, self.coef, self._curvature, self.residual[:] = best._at, best.coef, best._curvature, best.residual
+            self._at, self.coef, self._curvature, self._residual = best._at, best.coef, best._curvature, best._residual
+
+    def rest(self) -> None:
+        self._residual = None
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         at, passes, done = self._at or (yield from self._evaluate(self.coef, np.flatnonzero(self.coef), True, 0)), 0, 0
@@ -120,7 +123,7 @@ class ProximalNewton(SmoothSolver):
                 if end <= -_OVERSHOOT * start or not start < 0 or passes >= _MOST_PASSES:
                     break
                 step *= min(start / (start - end), 0.5)
-            at = trial if passes < _MOST_PASSES else at
+            at, self._residual = (trial, self._residual) if passes < _MOST_PASSES else (at, None)
 
     def _newton_point(self, at: Derivatives, penalty: Penalty, kkt: float) -> tuple[Floats, Ints]:
         """The minimum of the quadratic model, and the columns that are in it or close to entering."""
@@ -138,14 +141,15 @@ class ProximalNewton(SmoothSolver):
         sample = max(len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
         sample *= 2.0 ** max(passes - _QUICK_PASSES, 0)
         has_all = len(columns) == len(coef)
-        residual = self.residual if has_all else self.residual[:0]
+        self._residual = None  # other stages may share it, so it is never overwritten
+        residual = np.empty(len(self.y) if has_all else 0)
         may_round = self._is_coarse_enough and passes < _ROUNDED_PASSES
         is_rough = may_round and not has_all and kkt > _ROUNDED_KKT
         exact, threshold = near[:0] if is_rough else near, float(self._curvature / sample)
         point = Point(self.X, self.y, coef, np.flatnonzero(coef), exact, may_round, columns, threshold, residual)
         yield (evaluation := Evaluation(point, self.loss))
         assert evaluation.result is not None
-        self._curvature = evaluation.result.curvature
+        self._curvature, self._residual = evaluation.result.curvature, residual if has_all else None
         return replace(evaluation.result, error=np.zeros(len(columns))) if is_rough else evaluation.result
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compile import Floats, inner_leaf
 from .._kernels import derivatives
-from .base import Solver
+from .base import Solver, Task
 from .line_search import Rows
 from .lockstep import Steps
 from .optimality import check, inner_target, known_residual
@@ -27,6 +27,9 @@ def damping(curvature: float, spread: float, kkt: float) -> float:
 
 class SmoothSolver(Solver):
     default_max_iter = 10_000
+
+    def task(self, penalty: Penalty, tol: float) -> Task:
+        return Task(self.X, self.y, self.loss, max(self.spread, self.loss.bandwidth), penalty.l1, penalty.positive, tol)
 
     def slopes(self) -> Floats:
         return self.rows().slope
@@ -50,10 +53,8 @@ class WorkingSetSolver(SmoothSolver):
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         working, done = self._working, 0
-        if (
-            kkt := known_residual(self.coef, penalty.l1, penalty.positive, working)
-        ) <= tol:  # a later stage often has nothing to do
-            return kkt, 0
+        if (kkt := known_residual(self.coef, penalty.l1, penalty.positive, working)) <= tol:
+            return kkt, 0  # a later stage often has nothing to do
         rows = self.rows()
         while True:
             kkt, left_out = check(self.X, rows.slope, self.coef, penalty.l1, penalty.positive, working, tol)

@@ -13,13 +13,15 @@ import numpy as np
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
+from .base import Task
 from .columns import Columns, combine, correlate, total, weighted_squares
 from .line_search import Rows, advance
 from .lockstep import Steps
-from .optimality import violation
+from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
 from .penalty import Penalty
-from .smooth import WorkingSetSolver, damping
+from .smooth import SmoothSolver, damping
 
+_FINISHED, _PAUSED, _GIVEN_UP = range(3)
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
 _COORDINATE_SHARE = 0.05  # of its violation: the next coordinates' moves undo any more accuracy
 _OF_TARGET, _OF_KKT = 0.3, 0.01  # a sweep skips a column whose violation is below either share
@@ -229,7 +231,7 @@ def _residual_on(
     return kkt
 
 
-@compiled
+@inner
 def _descend(
     X: Columns,
     loss: Loss,
@@ -262,46 +264,59 @@ def _descend(
     return iterations
 
 
+@compiled
+def _solve(
+    task: Task, coef: Floats, rows: Rows, working: WorkingSet, random_numbers: Floats, done: int, max_iter: int
+) -> tuple[int, float, int]:
+    """Go on from `done` iterations. Returns why it stopped, the KKT residual and the iterations so far."""
+    (X, _, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
+    n, intercept, probe, allowance = len(X.weights), len(coef) - 1, np.empty(len(X.weights)), ENTRIES_PER_CALL
+    derivatives(loss, rows.residual, X.weights, rows.slope, rows.curvature)
+    for i in range(n):
+        probe[i] = X.weights[i] * random_numbers[i]
+    while True:
+        kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
+        if kkt <= tol or done >= max_iter or kkt == np.inf:
+            return _FINISHED, kkt, done
+        entries, size, has_intercept = n, 0, False
+        for j in listed[: status[COUNT]]:
+            entries, size = entries + X.indptr[j + 1] - X.indptr[j], size + (coef[j] != 0.0)
+            has_intercept |= j == intercept
+        budget = _LEAST_BUDGET + int(n * size / _FACTOR_ADVANTAGE * size / entries) - done
+        if budget <= 0 or allowance <= 0:
+            return _GIVEN_UP if budget <= 0 else _PAUSED, kkt, done
+        if not has_intercept:  # it moves with every column
+            listed[status[COUNT]] = intercept
+            status[COUNT] += 1
+        most, target = min(max_iter - done, budget, allowance // (_PASSES * entries) + 1), inner_target(tol, left_out)
+        columns, status[IS_CURRENT] = listed[: status[COUNT]], False
+        iterations = _descend(X, loss, spread, coef, score, rows, columns, penalty, positive, probe, kkt, target, most)
+        done, allowance = done + iterations, allowance - iterations * _PASSES * entries - len(X.data) - len(coef)
+
+
 @lru_cache(maxsize=1)
 def _random_numbers(n: int) -> Floats:
     return np.random.default_rng(0).standard_normal(n)
 
 
-class SparseDescent(WorkingSetSolver):
+class SparseDescent(SmoothSolver):
     """Gives up once it has spent about what the factorised Newton method would cost.
 
     That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
     """
 
-    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        self._spent = 0
-        return super().solve(penalty, tol, max_iter)
+    def _prepare(self) -> None:
+        self._working = self._working._replace(listed=np.empty(0, np.int64))  # one for each solver would rival X
 
-    def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
-        working, n, size = self._working, len(self.y), np.count_nonzero(self.coef)
-        entries = int((self.X.indptr[working.columns + 1] - self.X.indptr[working.columns]).sum()) + n
-        budget = _LEAST_BUDGET + int(n * size**2 / (_FACTOR_ADVANTAGE * entries)) - self._spent
-        if budget <= 0:
-            self.has_given_up = True
-            return 0
-        working.include(len(self.coef) - 1)  # the intercept moves with every column
-        most = min(max_iter, budget, ENTRIES_PER_CALL // (_PASSES * entries) + 1)
-        spread = max(self.spread, self.loss.bandwidth)
-        probe = self.X.weights * _random_numbers(n)
-        done = _descend(
-            self.X,
-            self.loss,
-            spread,
-            self.coef,
-            working.score,
-            rows,
-            working.columns,
-            penalty.l1,
-            penalty.positive,
-            probe,
-            kkt,
-            target,
-            most,
-        )
-        self._spent += done
-        return done
+    def rest(self) -> None:
+        self._residual = None
+
+    def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
+        task, n, reason, done = self.task(penalty, tol), len(self.y), _PAUSED, 0
+        rows = Rows(self.residual, np.empty(n), np.empty(n))
+        working = self._working._replace(listed=np.empty(len(self.coef), np.int64))
+        while reason == _PAUSED:
+            yield None
+            reason, kkt, done = _solve(task, self.coef, rows, working, _random_numbers(n), done, max_iter)
+        self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
+        return kkt, done
