@@ -17,8 +17,8 @@ from ._threads import in_pieces
 
 # With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
 _FEW_COLUMNS, _RARE = 100, 0.2
-# Tall: so many entries that X is out of the cache, and so many rows for each column that a sample shows the Hessian.
-_MANY_ENTRIES, _ROWS_PER_COLUMN = 1_000_000, 200
+# Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
+_MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 1000, 200
 _PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
 _BLOCK, _LEAST_COLUMNS = 1024, 16  # the folds' weights of so many rows stay in cache, and serve so many columns
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
@@ -150,7 +150,8 @@ class Design:
 
     @property
     def is_tall(self) -> bool:
-        return self.stored.dense.size >= _MANY_ENTRIES and len(self.rows) >= _ROWS_PER_COLUMN * self.n_columns
+        is_narrow = self.n_columns <= min(len(self.rows) / _ROWS_PER_COLUMN, _MOST_COLUMNS)
+        return is_narrow and self.stored.dense.size >= _MANY_ENTRIES
 
     @property
     def scales(self) -> Floats:

@@ -15,6 +15,7 @@ from sqr._solvers import coarse, evaluation, lockstep, packing, screening
 @pytest.fixture
 def all_is_large(monkeypatch):
     monkeypatch.setattr(_design, "_MANY_ENTRIES", 0)
+    monkeypatch.setattr(_design, "_ROWS_PER_COLUMN", 200)
     monkeypatch.setattr(_threads, "LEAST_ENTRIES", 0)
     monkeypatch.setattr(screening, "_CACHED", 5000)
     monkeypatch.setattr(evaluation, "_PIECE", 20_000)
@@ -51,6 +52,18 @@ def test_tall_data_meet_the_optimality_conditions(all_is_large, seed):
         positive=seed % 11 < 3,
     )
     assert kkt_residual(model.fit(X, y, weights), X, y, weights) <= 1.01e-6
+
+
+@pytest.mark.parametrize("quantile", [0.2, 0.5])
+def test_columns_at_the_edge_of_entering_do_not_stall_a_tall_solve(all_is_large, monkeypatch, quantile):
+    rng = np.random.default_rng(0)
+    X = np.cumsum(rng.standard_normal((20_000, 30)), axis=1)
+    X = X[:, 3:] - X[:, :-3]  # each column is correlated with its neighbours, whose scores then lie near the penalty
+    y = X[:, :20:2].sum(axis=1) + rng.standard_t(1.5, len(X))
+    monkeypatch.setattr("sqr._reweighting.Newton.solve", None)  # which takes over a stalled solve
+    for alpha in np.geomspace(0.05, 0.003, 25):
+        model = SmoothedQuantileRegressor(quantile, alpha=alpha, penalty="l1", scale=1, bandwidth=0.1).fit(X, y)
+        assert kkt_residual(model, X, y) <= 1.01e-6
 
 
 def test_a_tall_fit_that_is_cut_short_says_so(all_is_large):

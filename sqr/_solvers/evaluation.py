@@ -134,6 +134,7 @@ class Derivatives:
     error: Floats  # a bound for each score
     hessian: Floats
     curvature: float  # the rows' mean
+    is_rough: bool = False  # from the 16-bit copy alone, so `error` bounds nothing
 
     @property
     def is_whole(self) -> bool:

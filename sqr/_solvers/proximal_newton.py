@@ -20,9 +20,9 @@ from .smooth import SmoothSolver, damping
 
 _SAMPLE = 100  # rows of the Hessian for each column in the model, at least
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
-_QUICK_PASSES = 2  # after so many, the Hessian may be what slows the solve
+_QUICK_PASSES = 5  # after so many, the Hessian may be what slows the solve
 _OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
-_RATE = 0.015  # about the share of the KKT residual that is left after a step near the solution
+_RATE = 1.0  # times columns / sqrt(rows): the sample's error, and so the share of the KKT residual that a step leaves
 _WATCHED = 0.2  # of the KKT residual: a column so close to its penalty is read in the next pass too
 # Early passes read only the 16-bit copy: if its steps are so fine, in standard deviations, the KKT residual was so far
 # above what rounding adds, and the solve has taken fewer passes than the last number.
@@ -110,17 +110,20 @@ class ProximalNewton(SmoothSolver):
                     passes + 1,
                 )
                 continue
-            goal, near = self._newton_point(at, penalty, kkt)
-            if is_last := kkt * _RATE <= tol:
+            # A screening's error is mostly far below its bound, so the bound would misjudge how near the end is.
+            likely = max(float(_violations_at(replace(at, error=0 * at.error), penalty).max()), tol)
+            goal, near = self._newton_point(at, penalty, likely)
+            if is_last := likely * _RATE * len(near) <= tol * math.sqrt(len(self.y)):
                 near = np.union1d(near, doubtful)
             move, step, done = goal - at.coef, 1.0, done + 1
             start = _slope(at, penalty.l1, move, is_leaving=True)
+            # So near the end, rounded scores may promise a descent that no step, however short, would confirm.
+            is_unsure = likely <= _ROUNDED_KKT and (at.is_rough or at.error[move[at.columns] != 0].any())
             while True:
-                trial = yield from self._evaluate(
-                    goal if step == 1 else at.coef + step * move, near, is_last, passes, kkt
-                )
+                coef = goal if step == 1 else at.coef + step * move
+                trial = yield from self._evaluate(coef, near, is_last, passes, likely)
                 passes, end = passes + 1, _slope(trial, penalty.l1, move, is_leaving=False)
-                if end <= -_OVERSHOOT * start or not start < 0 or passes >= _MOST_PASSES:
+                if end <= -_OVERSHOOT * start or not start < 0 or is_unsure or passes >= _MOST_PASSES:
                     break
                 step *= min(start / (start - end), 0.5)
             at, self._residual = (trial, self._residual) if passes < _MOST_PASSES else (at, None)
@@ -150,7 +153,9 @@ class ProximalNewton(SmoothSolver):
         yield (evaluation := Evaluation(point, self.loss))
         assert evaluation.result is not None
         self._curvature, self._residual = evaluation.result.curvature, residual if has_all else None
-        return replace(evaluation.result, error=np.zeros(len(columns))) if is_rough else evaluation.result
+        return (
+            replace(evaluation.result, error=np.zeros(len(columns)), is_rough=True) if is_rough else evaluation.result
+        )
 
 
 def _slope(at: Derivatives, penalty: Floats, move: Floats, is_leaving: bool) -> float:
