@@ -28,6 +28,7 @@ _MANY_ROWS, _FEW_ENTERING = 20_000, 3
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
+_MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
@@ -159,6 +160,9 @@ class Curve:
         if best.size < _DEAR_SIZE:
             return True
         factor = _AS_GOOD if best.size >= pilot.size / 2 else _BETTER
+        # On a fold's fewer rows, the pilot's columns would cost more: the variance goes as 1 / (1 - columns / rows).
+        used = min(pilot.size / self.problem.design.effective_rows, self.held_out.training_share * _MOST_USED)
+        factor *= np.sqrt((1 - used) / (1 - used / self.held_out.training_share))
         deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
         return robust_spread(deviations, weights) > factor * pilot.left_out_spread
 
