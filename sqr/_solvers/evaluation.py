@@ -21,7 +21,8 @@ from .line_search import ROW_COST
 from .lockstep import Pass
 
 _BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
-_PIECE = 3_000_000  # entries in one call: short enough for Ctrl-C, and for threads to share the work evenly
+_PIECE = 4_000_000  # entries in one call, at most: short enough for Ctrl-C
+_SHARES = 4  # the calls are equal, and a multiple of so many, so that two or four threads end together
 _AT_ONCE = 5  # folds in one call. A tuple of another length would be compiled anew, so fewer are padded
 _UNIFORMS = np.random.default_rng(0).random(_BLOCK)
 
@@ -33,7 +34,7 @@ class Point(NamedTuple):
     support: Ints  # where `coef` is not zero
     near: Ints  # whose scores must be exact
     may_round: bool  # the Hessian may come from the 16-bit copy; and the residuals too, if none is near or kept
-    columns: Ints  # whose scores and Hessian are wanted: the near ones, or all
+    columns: Ints  # whose scores and Hessian are wanted, in rising order: the near ones, or all
     threshold: float  # a row enters the Hessian with chance curvature / threshold
     residual: Floats  # filled in, unless it is empty
 
@@ -158,7 +159,10 @@ class Evaluation(Pass):
 def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
     count, widest = len(points), max(len(point.columns) for point in points)
     padded = (*points, *points[:1] * (_AT_ONCE - count))
-    far = np.unique(np.concatenate([np.setdiff1d(point.columns, point.near, assume_unique=True) for point in points]))
+    is_far = np.zeros((count, len(points[0].coef)), bool)
+    for own, point in zip(is_far, points, strict=True):
+        own[point.columns], own[point.near] = True, False
+    far = np.flatnonzero(is_far.any(axis=0))
 
     def on(rows: slice) -> _Sums:
         shapes = (count, widest), (count, len(far)), (count, widest + SPARE, widest + SPARE), (count, 3)
@@ -166,7 +170,9 @@ def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
         _evaluate(padded, far, loss, rows.start, rows.stop, parts)
         return parts
 
-    rest = each(on, pieces(len(points[0].y), (_PIECE // (widest + ROW_COST) // _BLOCK + 1) * _BLOCK))
+    n = len(points[0].y)
+    n_pieces = _SHARES * math.ceil(n * (widest + ROW_COST) / (_SHARES * _PIECE))
+    rest = each(on, pieces(n, math.ceil(n / (n_pieces * _BLOCK)) * _BLOCK))
     sums = next(rest)
     for parts in rest:
         for whole, part in zip(sums, parts, strict=True):
@@ -180,6 +186,6 @@ def _derivatives(point: Point, far: Ints, sums: _Sums) -> Derivatives:
     score[far] = as_score(sums.screened, slope_sum, X.step[far], X.center[far], X.inverse_sd[far])
     error[far] = ERROR * slope_size * X.step[far] * X.inverse_sd[far]
     score[point.near], error[point.near] = sums.scores[: len(point.near)], 0.0
-    upper = np.triu(sums.hessians[: len(columns), : len(columns)])
-    hessian = upper + np.triu(upper, 1).T
+    upper = sums.hessians[: len(columns), : len(columns)]
+    hessian = np.where(columns[:, None] <= columns, upper, upper.T)
     return Derivatives(point.coef, columns, score[columns], error[columns], hessian, float(curvature))
