@@ -48,7 +48,7 @@ class WorkingSetSolver(SmoothSolver):
     def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         """Bring the working set's KKT residual from `kkt` towards `target`, keeping `rows` and its scores exact.
 
-        Returns the number of iterations: at least 1, unless it gives up.
+        Returns the number of iterations: at least 1.
         """
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
@@ -58,7 +58,7 @@ class WorkingSetSolver(SmoothSolver):
         rows = self.rows()
         while True:
             kkt, left_out = check(self.X, rows.slope, self.coef, penalty.l1, penalty.positive, working, tol)
-            if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:
+            if kkt <= tol or done >= max_iter or kkt == np.inf:
                 return kkt, done
             done += self._improve(rows, penalty, kkt, inner_target(tol, left_out), max_iter - done)
             working.moved()
