@@ -14,7 +14,7 @@ from sqr._folds import make_folds
 from sqr._least_squares import least_squares_problem
 from sqr._penalties import PENALTIES
 from sqr._reweighting import Reweighting
-from sqr._solvers.coarse import ERROR, TILE, as_score
+from sqr._solvers.coarse import as_score
 from sqr._solvers.screening import shared_products
 
 from ._data import Data, Floats
@@ -75,8 +75,9 @@ class Guide:
 
     def nearness(self, fit: int, residuals: Floats, alphas: Floats) -> Floats:
         """Each column's largest score over alpha, along a path of that fit's residuals. It is 1 once it has entered."""
-        X, scaled = self._fits[fit], np.zeros((-(-len(alphas) // TILE) * TILE, len(self._design.y)))
-        np.divide(residuals, alphas[:, None], out=scaled[: len(alphas), : residuals.shape[1]])
+        X, scaled = self._fits[fit], np.zeros((len(alphas), len(self._design.y)))
+        np.divide(residuals, alphas[:, None], out=scaled[:, : residuals.shape[1]])
         scaled *= X.weights
-        scores = as_score(shared_products(X, scaled), scaled.sum(axis=1, keepdims=True), X.step, X.center, X.inverse_sd)
-        return (np.abs(scores).max(axis=0) + ERROR * np.abs(scaled).sum(axis=1).max() * X.step * X.inverse_sd)[:-1]
+        products, errors = shared_products(X, scaled)
+        scores = as_score(products, scaled.sum(axis=1, keepdims=True), X.step, X.center, X.inverse_sd)
+        return (np.abs(scores).max(axis=0) + errors.max() * X.step * X.inverse_sd)[:-1]

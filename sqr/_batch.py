@@ -1,7 +1,7 @@
 """Algorithm 1 for several folds in one compiled call. On small data, the Python between solves would outweigh them.
 
-The folds also share each screening. A batch is only a short cut: a fold that needs anything unusual is left where it
-is, and `Reweighting.fitting` goes on from there with the same solvers.
+A batch is only a short cut: a fold that needs anything unusual is left where it is, and `Reweighting.fitting` goes on
+from there with the same solvers.
 """
 
 from collections.abc import Sequence
@@ -10,25 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _threads
-from ._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf, zero
+from ._compile import Floats, Ints, compiled_leaf, inlined
 from ._penalties import ADAPTIVE, reweight
 from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import LARGE_FACTOR, ActiveSet
 from ._solvers.base import Task
-from ._solvers.coarse import TILE, Singles, add_products
 from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
 from ._solvers.lockstep import Steps, together
-from ._solvers.newton import FINISHED, NEEDS_SCREENING, Newton, Scratch, State, new_scratch, solve_in
-from ._solvers.optimality import WorkingSet, adopt
+from ._solvers.newton import FINISHED, Newton, Scratch, State, new_scratch, solve_in
+from ._solvers.optimality import WorkingSet
 from ._solvers.penalty import KINK
 
 _MOST_ROWS = 10_000  # with more, a solve outweighs its Python
 _MOST_ITERATIONS = 300  # in one call, which hears no Ctrl-C; an ordinary one takes under 100
-_WORTH_A_TILE = 3  # folds, which cost more one by one than a whole tile does
+_MOST_FOLDS = 5  # in one call
 _LEAST_ROOM = 88  # columns of each factor, so that few fits have to be stacked twice
-_STAGE, _ITERATIONS, _OUTCOME = range(3)  # of a fold's report
-_NOT_BEGUN, _STALLED = -1, -2  # outcomes, beside the solver's own
+_STAGE, _ITERATIONS, _IS_FINISHED = range(3)  # of a fold's report
 
 
 class _Stages(NamedTuple):
@@ -43,8 +41,6 @@ class _Stages(NamedTuple):
 class _Spare(NamedTuple):
     slopes: Floats  # this and the next have a row for each stage of each fold, and are kept from one call to the next
     curvatures: Floats
-    singles: Singles
-    estimates: Floats
     scratch: Scratch
 
 
@@ -65,58 +61,28 @@ def _state_of(stack: Any, at: int) -> State:
     return State(stack.coef[at], stack.residual[at], active, working, stack.screened_slope[at])
 
 
-@inner_leaf
-def _screen(tasks: Any, states: Any, reports: Ints, spare: _Spare) -> bool:
-    """One pass for all the folds that wait for one. False if none does."""
-    (slopes, _, singles, estimates, scratch), size = spare, 0
-    count, p, columns = len(reports), states.coef.shape[1], scratch.moving
-    for fold in range(count):
-        if reports[fold, _OUTCOME] == NEEDS_SCREENING:
-            at = fold * (len(slopes) // count) + reports[fold, _STAGE]
-            for i in range(slopes.shape[1]):
-                singles[size, i] = slopes[at, i]
-            size += 1
-    if not size:
-        return False
-    padded = TILE if size >= _WORTH_A_TILE else size
-    for k in range(padded):
-        for i in range(slopes.shape[1] * (k >= size)):
-            singles[k, i] = 0.0
-        for j in range(p):
-            estimates[k, j], columns[j] = 0.0, j
-    add_products(tasks.X.coarse, columns[:-1], singles[:padded], zero(), estimates)
-    for fold in range(count - 1, -1, -1):
-        if reports[fold, _OUTCOME] == NEEDS_SCREENING:
-            size, at = size - 1, fold * (len(slopes) // count) + reports[fold, _STAGE]
-            adopt(_task_of(tasks, fold).X, slopes[at], estimates[size], _state_of(states, at).working)
-    return True
-
-
 @compiled_leaf
 def _fit(tasks: Any, states: Any, stages: _Stages, alphas: Floats, reports: Ints, spare: _Spare) -> None:
     """`tasks` is a `Task` with a row for each fold, and `states` a `State` with one for each of their stages."""
     count, least = len(alphas), KINK * tasks.positive
-    n_stages, may_screen, is_waiting = len(states.coef) // count, count < _WORTH_A_TILE, True
+    n_stages, may_screen = len(states.coef) // count, count > 0  # a literal would compile the solver again
     for fold in range(count):
-        reports[fold, _STAGE], reports[fold, _ITERATIONS], reports[fold, _OUTCOME] = 0, 0, _NOT_BEGUN
-        for j in range(stages.unit.shape[1] - 1):
-            tasks.penalty[fold, j] = max(alphas[fold] * stages.unit[fold, j], least)
-    while is_waiting:
-        for fold in range(count):
-            task, report = _task_of(tasks, fold), reports[fold]
-            while report[_OUTCOME] in (_NOT_BEGUN, NEEDS_SCREENING):
-                at, left = fold * n_stages + report[_STAGE], _MOST_ITERATIONS // count - report[_ITERATIONS]
-                state = _state_of(states, at)
-                rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
-                outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
-                report[_OUTCOME] = _STALLED if outcome == FINISHED and kkt > task.tol else outcome
-                report[_ITERATIONS] += done
-                if report[_OUTCOME] != FINISHED or report[_STAGE] == n_stages - 1:
-                    break
-                own = alphas[fold], stages.unit[fold], stages.to_size[fold], state.coef[:-1]
-                if reweight(stages.family, stages.concavity, own[0], own[1], own[2], own[3], task.penalty, least):
-                    report[_STAGE], report[_OUTCOME] = report[_STAGE] + 1, _NOT_BEGUN
-        is_waiting = _screen(tasks, states, reports, spare)
+        task, report, alpha, unit = _task_of(tasks, fold), reports[fold], alphas[fold], stages.unit[fold]
+        report[_ITERATIONS] = 0
+        for j in range(len(unit) - 1):
+            task.penalty[j] = max(alpha * unit[j], least)
+        for stage in range(n_stages):
+            at, left = fold * n_stages + stage, _MOST_ITERATIONS // count - report[_ITERATIONS]
+            state = _state_of(states, at)
+            rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
+            outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
+            report[_STAGE], report[_IS_FINISHED] = stage, outcome == FINISHED and kkt <= task.tol
+            report[_ITERATIONS] += done
+            if not report[_IS_FINISHED] or stage == n_stages - 1:
+                break
+            to_size, coef = stages.to_size[fold], state.coef[:-1]
+            if not reweight(stages.family, stages.concavity, alpha, unit, to_size, coef, task.penalty, least):
+                break
 
 
 def _stacked(states: Sequence[State]) -> State:
@@ -150,8 +116,7 @@ class _Batch:
         for at, solver in enumerate(in_order):
             solver.state = _state_of(self._states, at)
         slopes, curvatures = np.stack([solver.rows()[1:] for solver in in_order], axis=1)
-        singles, estimates = np.empty((TILE, slopes.shape[1]), np.float32), np.empty((TILE, len(runs[0].X.step)))
-        self._spare = _Spare(slopes, curvatures, singles, estimates, new_scratch(runs[0].X))
+        self._spare = _Spare(slopes, curvatures, new_scratch(runs[0].X))
         own = {name: np.array([getattr(run.X, name) for run in runs]) for name in ("center", "inverse_sd", "weights")}
         self._tasks = (
             in_order[0]
@@ -177,10 +142,10 @@ class _Batch:
         """Returns the positions of the runs that are left unfinished."""
         _fit(self._tasks, self._states, self._stages, alphas, self._reports, self._spare)
         unfinished = []
-        for at, (stage, iterations, outcome) in enumerate(self._reports.tolist()):
+        for at, (stage, iterations, is_finished) in enumerate(self._reports.tolist()):
             run = self._runs[at]
             run.convergence.iterations += iterations
-            if outcome == FINISHED:
+            if is_finished:
                 run.last = self._solvers[at][stage]
                 run.report(alphas[at])
             else:
@@ -193,13 +158,13 @@ class Runs(list[Reweighting]):
 
     def __init__(self, runs: Sequence[Reweighting]) -> None:
         super().__init__(runs)
-        self._batches: dict[int, _Batch | None] = dict.fromkeys(range(0, len(runs), TILE))
+        self._batches: dict[int, _Batch | None] = dict.fromkeys(range(0, len(runs), _MOST_FOLDS))
 
     def fit(self, alphas: Floats, may_fail: bool = False) -> bool:
         """Fit each run at its own alpha. If it `may_fail`, as `Reweighting.explore` does, returns whether none did."""
         unfinished = []
         for first, batch in self._batches.items():
-            some = slice(first, first + TILE)
+            some = slice(first, first + _MOST_FOLDS)
             batch = batch or _Batch.of(self[some])
             left = batch.fit(alphas[some]) if batch else range(len(alphas[some]))
             self._batches[first] = None if left else batch  # Python may give the solvers other arrays

@@ -12,6 +12,7 @@ from scipy import sparse
 from ._compile import Floats, Ints, compiled, compiled_leaf
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
+from ._solvers.coarse import largest_size
 from ._solvers.columns import COARSE_RANGE, Columns, combine
 from ._threads import in_pieces
 
@@ -61,15 +62,11 @@ def _sparse_moments(data: Floats, indices: Ints, indptr: Ints, weights: Floats, 
 @compiled
 def _rescale(dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray[np.int16], step: Floats) -> None:
     """Standardise in place, and make the coarse copy."""
-    bits = dense.view(np.int64)
     for j in range(len(dense)):
         by, times = shift[j], gain[j]
         for i in range(n):
             dense[j, i] = (dense[j, i] - by) * times
-        top = 0  # floats of one sign order as their bits do, and the maximum of integers vectorises
-        for i in range(n):
-            top = max(top, bits[j, i] & 0x7FFFFFFFFFFFFFFF)
-        step[j] = np.int64(top).view(np.float64) / COARSE_RANGE
+        step[j] = largest_size(dense[j]) / COARSE_RANGE
         times = 1.0 / step[j] if step[j] > 0.0 else 0.0
         for i in range(dense.shape[1]):
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))

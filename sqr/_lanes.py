@@ -1,4 +1,4 @@
-"""Four doubles, or eight singles, in one of the processor's registers.
+"""Four doubles, eight singles or sixteen 16-bit integers, in one of the processor's registers.
 
 The compiler's own vector loops take 16 numbers at a turn, which leaves much of a short row to a slow tail. They are
 skipped where one row of a matrix is updated from another, lest the two overlap; and they cannot mix precisions well.
@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-WIDTH, SINGLES_WIDTH = 4, 8
+BYTES, WIDTH, SHORTS_WIDTH = 32, 4, 16
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument, which mypy cannot follow
 _INDEX = ir.IntType(32)
 
@@ -22,13 +22,14 @@ class _Lanes(types.Type):
 
     @property
     def vector(self) -> Any:
-        is_double = self.number == types.float64
-        return ir.VectorType(ir.DoubleType(), WIDTH) if is_double else ir.VectorType(ir.FloatType(), SINGLES_WIDTH)
+        bits = self.number.bitwidth
+        element = {types.float64: ir.DoubleType(), types.float32: ir.FloatType()}.get(self.number, ir.IntType(bits))
+        return ir.VectorType(element, 8 * BYTES // bits)
 
 
 extending.register_model(_Lanes)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector))
-_DOUBLES, _SINGLES = _Lanes(types.float64), _Lanes(types.float32)
-_HOLDING = {types.float64: _DOUBLES, types.float32: _SINGLES, types.int16: _SINGLES}
+_DOUBLES, _SINGLES, _SHORTS, _SUMS = map(_Lanes, (types.float64, types.float32, types.int16, types.int32))
+_HOLDING = {types.float64: _DOUBLES, types.float32: _SINGLES, types.int16: _SHORTS, types.int32: _SUMS}
 
 
 def _lanes_of(array: Any, index: Any) -> Any:
@@ -44,8 +45,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     first = cgutils.get_item_pointer(
         context, builder, kinds[0], context.make_array(kinds[0])(context, builder, values[0]), index
     )
-    vector = ir.VectorType(context.get_data_type(kinds[0].dtype), _HOLDING[kinds[0].dtype].vector.count)
-    return builder.bitcast(first, vector.as_pointer())
+    return builder.bitcast(first, _HOLDING[kinds[0].dtype].vector.as_pointer())
 
 
 def _picked(builder: Any, left: Any, right: Any, positions: Any) -> Any:
@@ -63,12 +63,11 @@ def _call(builder: Any, name: str, values: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """array[index] and the numbers after it; integers become singles. As elsewhere, no bound is checked."""
+    """array[index] and the numbers after it. As elsewhere, no bound is checked."""
     lanes = _lanes_of(array, index)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = builder.load(_address(context, builder, signature.args, values), align=array.dtype.bitwidth // 8)
-        return builder.sitofp(found, lanes.vector) if array.dtype == types.int16 else found
+        return builder.load(_address(context, builder, signature.args, values), align=array.dtype.bitwidth // 8)
 
     return lanes and (lanes(array, index), emit)
 
@@ -81,8 +80,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature.args, values), align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
-    is_fitting = _lanes_of(array, index) == lanes and array.dtype == lanes.number
-    return (types.void(array, index, lanes), emit) if is_fitting else None
+    return (types.void(array, index, lanes), emit) if _lanes_of(array, index) == lanes else None
 
 
 @intrinsic
@@ -97,17 +95,20 @@ def repeat(_: Any, value: Any) -> Any:
     return lanes(lanes.number), emit
 
 
-@intrinsic
-def add_up(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _over_lanes(operation: Any) -> Any:
+    """Combines the lanes into one number."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rest = values[0]
         while half := rest.type.count // 2:
-            rest = builder.fadd(*(_picked(builder, rest, rest, range(start, start + half)) for start in (0, half)))
+            rest = operation(builder, *(_picked(builder, rest, rest, range(at, at + half)) for at in (0, half)))
         return builder.extract_element(rest, _INDEX(0))
 
-    return lanes.number(lanes), emit
+    return intrinsic(lambda _, lanes: (lanes.number(lanes), emit))
 
 
 @intrinsic
@@ -118,6 +119,23 @@ def plus_product(_: Any, start: Any, left: Any, right: Any) -> Any:
         return _call(builder, "fmuladd", [values[1], values[2], values[0]])
 
     return start(start, start, start), emit
+
+
+@intrinsic
+def plus_pair_products(_: Any, start: Any, left: Any, right: Any) -> Any:
+    """For 16-bit integers: each 32-bit lane of `start` gains two neighbouring products. They take one instruction."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = builder.mul(*(builder.sext(value, ir.VectorType(_INDEX, SHORTS_WIDTH)) for value in values[1:]))
+        even, odd = (_picked(builder, both, both, range(first, SHORTS_WIDTH, 2)) for first in (0, 1))
+        return builder.add(values[0], builder.add(even, odd))
+
+    return _SUMS(_SUMS, _SHORTS, _SHORTS), emit
+
+
+@intrinsic
+def as_singles(_: Any, sums: Any) -> Any:
+    return _SINGLES(_SUMS), lambda context, builder, signature, values: builder.sitofp(values[0], _SINGLES.vector)
 
 
 @intrinsic
@@ -143,5 +161,6 @@ def _bits(comparison: str) -> Any:
 
 
 plus, minus = _of_two(ir.IRBuilder.fadd), _of_two(ir.IRBuilder.fsub)
-times = _of_two(ir.IRBuilder.fmul)
+times, larger = _of_two(ir.IRBuilder.fmul), _of_two(_larger)
+add_up, largest = _over_lanes(ir.IRBuilder.fadd), _over_lanes(_larger)
 exceeds, differs = _bits(">"), _bits("!=")

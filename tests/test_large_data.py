@@ -153,13 +153,15 @@ def test_hundreds_of_selected_columns_meet_the_optimality_conditions(kind, unit,
 @pytest.mark.parametrize("seed", range(4))
 def test_products_with_the_16_bit_copy_keep_within_their_bound(seed):
     rng = np.random.default_rng(seed)
-    n, p, count = rng.integers(1, 3000), rng.integers(1, 11), [1, 5, 7, 11][seed]
-    X = _design.Design.build(rng.standard_t(2, (n, p)), np.zeros(n), None, True).stored
-    chosen, vectors = rng.permutation(p), rng.standard_normal((count, len(X.weights))).astype(np.float32)
-    found = np.zeros((count, p))
-    coarse.add_products(X.coarse, chosen, vectors, 0, found)
-    error = np.abs(found - vectors @ X.dense[chosen].T / X.step[chosen])
-    assert (error <= coarse.ERROR * np.abs(vectors).sum(axis=1, keepdims=True)).all()
+    n, p, count = rng.integers(1, 9000), rng.integers(1, 11), [1, 5, 7, 11][seed]
+    signs = np.resize([1.0, -1.0], n)  # its products with itself are the largest that the integer sums must hold
+    X = _design.Design.build(np.column_stack([signs, rng.standard_t(2, (n, p))]), np.zeros(n), None, True).stored
+    ordinary = rng.standard_normal((count, len(X.weights)))
+    chosen, spiked = rng.permutation(p + 1), ordinary + 1e6 * (np.arange(len(X.weights)) == 0)
+    for vectors in (ordinary, 1e-200 * ordinary, 1e200 * ordinary, 0 * ordinary, spiked, np.sign(X.dense[:count])):
+        found, totals, bounds = coarse.rough_products(X.coarse, chosen, vectors)
+        assert (np.abs(found - vectors @ X.dense[chosen].T / X.step[chosen]) <= bounds[:, None]).all()
+        assert (np.abs(totals - vectors.sum(axis=1)) <= 1e-12 * np.abs(vectors).sum(axis=1)).all()
 
 
 def test_an_interruption_ends_the_other_threads_work():

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
-from .coarse import ERROR, Singles, add_products, as_score, sum_and_size
+from .._compile import Floats, Ints, inlined, inner, inner_leaf
+from .coarse import Singles, as_score, largest_error, rough_products
 from .columns import Columns
 from .optimality import COUNT, IS_CURRENT, WorkingSet, list_suspects
 
@@ -33,14 +33,11 @@ def _distance(slope: Floats, earlier: Singles, weights: Floats) -> float:
 
 
 @inner
-def _screen(X: Columns, slope: Floats, single: Singles, columns: Ints, bound: float, working: WorkingSet) -> None:
-    products, whole = np.empty((1, len(columns))), sum_and_size(slope)[0]
-    for a in range(len(columns)):
-        products[0, a] = 0.0
-    add_products(X.coarse, columns, single.reshape(1, len(single)), zero(), products)
+def _screen(X: Columns, slope: Floats, columns: Ints, working: WorkingSet) -> None:
+    products, totals, errors = rough_products(X.coarse, columns, slope.reshape(1, len(slope)))
     for a, j in enumerate(columns):
-        working.score[j] = as_score(products[0, a], whole, X.step[j], X.center[j], X.inverse_sd[j])
-        working.error[j] = bound * X.step[j] * X.inverse_sd[j]
+        working.score[j] = as_score(products[0, a], totals[0], X.step[j], X.center[j], X.inverse_sd[j])
+        working.error[j] = errors[0] * X.step[j] * X.inverse_sd[j]
 
 
 @inlined
@@ -57,13 +54,13 @@ def screen_near(
             error[j] += distance
         for j in working.listed[: working.status[COUNT]]:
             error[j] = 0.0
-    bound = ERROR * sum_and_size(slope)[1]
+    bound = largest_error(slope)
     for j in scratch[: list_suspects(coef, penalty, working, _NEAR, 0.0, scratch)]:
         scratch[count] = j
-        count += error[j] > 2.0 * bound * X.step[j] * X.inverse_sd[j]
+        count += error[j] > bound * X.step[j] * X.inverse_sd[j]
     if has_moved and count > _MOST_SHARE * len(coef):
         return False
     if count:
-        _screen(X, slope, earlier, scratch[:count], bound, working)
+        _screen(X, slope, scratch[:count], working)
     working.status[IS_CURRENT] = True
     return has_moved

@@ -1,89 +1,126 @@
-"""Products with the 16-bit copy of dense X, in single precision: a quarter of the memory traffic."""
+"""Products with the 16-bit copy of dense X: a quarter of the memory traffic.
 
-from typing import Any
+A vector is rounded to 16-bit integers too, so that one instruction makes sixteen products.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, zero
-from .._lanes import SINGLES_WIDTH, load, plus_product, repeat, store, times
+from .._lanes import (
+    BYTES,
+    SHORTS_WIDTH,
+    add_up,
+    as_singles,
+    larger,
+    largest,
+    load,
+    magnitude,
+    plus,
+    plus_pair_products,
+    repeat,
+)
 from .columns import COARSE_RANGE, Columns
 
 Singles = NDArray[np.float32]
+Shorts = NDArray[np.int16]
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
-_ROWS = 1024  # summed in single precision at a time: this bounds the rounding error
-ERROR = 0.501 + COARSE_RANGE * (_ROWS + 2) * 2.0**-24  # of a product, in steps times sum |v|: rounding x, then the sum
-TILE = 5  # vectors that share the conversion of two columns. With more of either, the sums overflow AVX2's registers
+# Rows that are summed as integers, 16 to a lane; and a vector's largest entry, so that those sums fit 32 bits.
+_RUN, VECTOR_RANGE = 128, 4095
+_ROWS = 4096  # summed in single precision at a time: this bounds the rounding error
+_ERROR = 0.501 + COARSE_RANGE * (_ROWS // _RUN + 5) * 2.0**-24  # in steps times sum |v|: rounding x, then the sums
+USUAL_ERROR = _ERROR + 0.501 * COARSE_RANGE / VECTOR_RANGE  # at most, if all of v's entries are of one size
 TINY = 1e-300  # a size to divide by, when all entries are zero
 
 
+class Rounding(NamedTuple):
+    """Of a vector to integers."""
+
+    unit: float
+    total: float  # of the vector itself
+    error: float  # a bound for a product with any column, in that column's steps
+
+
 @inner_leaf
-def _entries(coarse: NDArray[np.int16], four: tuple[int, int, int, int], i: int) -> _Four:
+def largest_size(v: Any) -> float:
+    """Of a padded vector, in single or double precision."""
+    width = BYTES // v.itemsize
+    left = right = repeat(v.dtype.type(0))
+    for i in range(0, len(v), 2 * width):
+        left, right = larger(left, magnitude(load(v, i))), larger(right, magnitude(load(v, i + width)))
+    return np.float64(largest(larger(left, right)))
+
+
+@compiled_leaf
+def round_vector(v: Floats, out: Shorts) -> Rounding:
+    unit = (largest_size(v) + TINY) / VECTOR_RANGE
+    gain, total, size, lost = 1.0 / unit, 0.0, 0.0, 0.0
+    for i in range(len(v)):
+        nearest = np.rint(gain * v[i])
+        out[i], total, size, lost = np.int32(nearest), total + v[i], size + abs(v[i]), lost + abs(gain * v[i] - nearest)
+    return Rounding(unit, total, _ERROR * size + 1.001 * COARSE_RANGE * unit * lost)
+
+
+@inner_leaf
+def largest_error(v: Floats) -> float:
+    """No less than the `error` of `round_vector`, and about twice as much."""
+    return largest_size(v) * len(v) * USUAL_ERROR
+
+
+@inner_leaf
+def _entries(coarse: Shorts, four: tuple[int, int, int, int], i: int) -> _Four:
     a, b, c, d = four
     return np.float32(coarse[a, i]), np.float32(coarse[b, i]), np.float32(coarse[c, i]), np.float32(coarse[d, i])
 
 
-@inner_leaf
-def _plus(sums: _Four, x: _Four, v: np.float32) -> _Four:
-    return sums[0] + x[0] * v, sums[1] + x[1] * v, sums[2] + x[2] * v, sums[3] + x[3] * v
-
-
-@inner_leaf
-def _deposit(sums: _Four, out: Floats, k: int, start: int, count: int) -> None:
-    for at in range(count):
-        out[k, start + at] += sums[at]
-
-
 @inlined
-def _tile(
-    coarse: NDArray[np.int16], j: int, m: int, vectors: Singles, k: int, offset: Any, low: Any, high: Any
-) -> tuple[tuple[Any, Any], ...]:
-    """The products of columns j and m with each of the five vectors from k on."""
-    j0 = j1 = j2 = j3 = j4 = m0 = m1 = m2 = m3 = m4 = np.float32(0)
-    for i in range(low, high):
-        x, z = np.float32(coarse[j, offset + i]), np.float32(coarse[m, offset + i])
-        j0, m0 = j0 + x * vectors[k, i], m0 + z * vectors[k, i]
-        j1, m1 = j1 + x * vectors[k + 1, i], m1 + z * vectors[k + 1, i]
-        j2, m2 = j2 + x * vectors[k + 2, i], m2 + z * vectors[k + 2, i]
-        j3, m3 = j3 + x * vectors[k + 3, i], m3 + z * vectors[k + 3, i]
-        j4, m4 = j4 + x * vectors[k + 4, i], m4 + z * vectors[k + 4, i]
-    return (j0, m0), (j1, m1), (j2, m2), (j3, m3), (j4, m4)
+def _four_products(coarse: Shorts, four: Any, first: int, vectors: Shorts, k: int, low: int, high: int) -> _Four:
+    a, b, c, d = four
+    of_a = of_b = of_c = of_d = repeat(np.float32(0))
+    for run in range(low, high, _RUN):
+        s0 = s1 = s2 = s3 = repeat(np.int32(0))
+        for i in range(run, min(run + _RUN, high), SHORTS_WIDTH):
+            v, row = load(vectors, (k, i)), first + i
+            s0, s1 = (
+                plus_pair_products(s0, load(coarse, (a, row)), v),
+                plus_pair_products(s1, load(coarse, (b, row)), v),
+            )
+            s2, s3 = (
+                plus_pair_products(s2, load(coarse, (c, row)), v),
+                plus_pair_products(s3, load(coarse, (d, row)), v),
+            )
+        of_a, of_b = plus(of_a, as_singles(s0)), plus(of_b, as_singles(s1))
+        of_c, of_d = plus(of_c, as_singles(s2)), plus(of_d, as_singles(s3))
+    return add_up(of_a), add_up(of_b), add_up(of_c), add_up(of_d)
 
 
 @compiled_leaf
-def add_products(coarse: NDArray[np.int16], chosen: Ints, vectors: Singles, first: int, out: Floats) -> None:
-    """out[k, a] += vectors[k] . the copy's column chosen[a], from row `first` on."""
-    last, offset, tiled = len(chosen) - 1, np.uint64(first), len(vectors) // TILE * TILE
-    n, nothing = (
-        min(vectors.shape[1], coarse.shape[1] - first),
-        (np.float32(0), np.float32(0), np.float32(0), np.float32(0)),
-    )
+def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, first: int, out: Floats) -> None:
+    """out[k, a] += units[k] * vectors[k] . the copy's column chosen[a], from row `first` on."""
+    last, n = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first)
     for a in range(0, last + 1, 4):
         four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
-        count = min(4, last + 1 - a)
-        for start in range(0, n, _ROWS):
-            low, high = np.uint64(start), np.uint64(min(start + _ROWS, n))
-            for k in range(0, tiled, TILE):
-                left = _tile(coarse, four[0], four[1], vectors, k, offset, low, high)
-                right = _tile(coarse, four[2], four[3], vectors, k, offset, low, high)
-                for at in range(TILE):
-                    _deposit((*left[at], *right[at]), out, k + at, a, count)
-            for k in range(tiled, len(vectors)):
-                s0 = nothing
-                for i in range(low, high):
-                    s0 = _plus(s0, _entries(coarse, four, offset + i), vectors[k, i])  # type: ignore[arg-type]
-                _deposit(s0, out, k, a, count)
+        for low in range(0, n, _ROWS):
+            for k in range(len(vectors)):
+                sums = _four_products(coarse, four, first, vectors, k, low, min(low + _ROWS, n))
+                for at in range(min(4, last + 1 - a)):
+                    out[k, np.uint64(a + at)] += units[k] * sums[at]
 
 
-@inner_leaf
-def sum_and_size(v: Floats) -> tuple[float, float]:
-    """The sums of v and of |v|."""
-    v_sum = v_size = 0.0
-    for i in range(len(v)):
-        v_sum += v[i]
-        v_size += abs(v[i])
-    return v_sum, v_size
+@compiled
+def rough_products(coarse: Shorts, chosen: Ints, vectors: Floats) -> tuple[Floats, Floats, Floats]:
+    """result[k, a] = vectors[k] . the copy's column chosen[a]; and each vector's `total` and `error`."""
+    rounded, result = np.empty(vectors.shape, np.int16), np.empty((len(vectors), len(chosen)))
+    units, totals, errors = np.empty(len(vectors)), np.empty(len(vectors)), np.empty(len(vectors))
+    for k in range(len(vectors)):
+        units[k], totals[k], errors[k] = round_vector(vectors[k], rounded[k])
+        for a in range(len(chosen)):
+            result[k, a] = 0.0
+    add_products(coarse, chosen, rounded, units, zero(), result)
+    return result, totals, errors
 
 
 @inner_leaf
@@ -95,20 +132,11 @@ def as_score(product: Any, v_sum: Any, step: Any, center: Any, inverse_sd: Any) 
 @inner
 def correlate_roughly(X: Columns, chosen: Ints, vectors: Floats) -> Floats:
     """result[k, a] = vectors[k] . column chosen[a], to about four digits of a typical term."""
-    singles, result = np.empty(vectors.shape, np.float32), np.empty((len(vectors), len(chosen)))
-    sizes, sums = np.empty(len(vectors)), np.empty(len(vectors))
-    for k in range(len(vectors)):
-        sums[k], sizes[k] = sum_and_size(vectors[k])
-        gain = 1.0 / (sizes[k] + TINY)  # into the range of single precision
-        for i in range(vectors.shape[1]):
-            singles[k, i] = gain * vectors[k, i]
-        for a in range(len(chosen)):
-            result[k, a] = 0.0
-    add_products(X.coarse, chosen, singles, zero(), result)
+    result, totals, _ = rough_products(X.coarse, chosen, vectors)
     for k in range(len(vectors)):
         for a in range(len(chosen)):
             j = chosen[a]
-            result[k, a] = as_score(result[k, a] * sizes[k], sums[k], X.step[j], X.center[j], X.inverse_sd[j])
+            result[k, a] = as_score(result[k, a], totals[k], X.step[j], X.center[j], X.inverse_sd[j])
     return result
 
 
@@ -171,6 +199,5 @@ def scale_roughly(X: Columns, chosen: Ints, factors: Singles, out: Singles) -> N
     for a in range(len(chosen)):
         j = chosen[a]
         gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(-X.center[j] * X.inverse_sd[j])
-        for i in range(0, X.coarse.shape[1], SINGLES_WIDTH):
-            column = plus_product(repeat(offset), repeat(gain), load(X.coarse, (j, i)))
-            store(out, (a, i), times(column, load(factors, i)))
+        for i in range(X.coarse.shape[1]):
+            out[a, i] = (np.float32(X.coarse[j, i]) * gain + offset) * factors[i]

@@ -15,7 +15,7 @@ from .._compile import Floats, Ints, compiled, inner_leaf
 from .._kernels import REACHES, Loss, derivatives
 from .._threads import each, pieces
 from .cholesky import BLOCK_ROWS, SPARE, add_gram, new_block, pad_rows
-from .coarse import ERROR, add_products, as_score, combine_roughly, gather_roughly
+from .coarse import add_products, as_score, combine_roughly, gather_roughly, round_vector
 from .columns import Columns, combine_rows, correlate_rows, gather, total
 from .line_search import ROW_COST
 from .lockstep import Pass
@@ -45,7 +45,7 @@ class _Sums(NamedTuple):
     scores: Floats  # of the near columns
     screened: Floats  # products with the 16-bit copy
     hessians: Floats  # upper triangles
-    totals: Floats  # of the curvatures, the slopes, and the slopes' sizes
+    totals: Floats  # of the curvatures, the slopes, and the screening's errors
 
 
 @inner_leaf
@@ -89,7 +89,7 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
     block, part, scratch = new_block(hessians.shape[1]), np.empty(len(points[0].coef)), np.empty((6, _BLOCK))
     shape, waiting = (len(totals), _BLOCK + BLOCK_ROWS + 8), np.zeros(len(totals), np.int64)
     rows, roots, band = np.empty(shape, np.int64), np.empty(shape), np.empty(_BLOCK, np.int64)
-    singles = np.empty((len(totals), _BLOCK), np.float32)
+    rounded, units = np.empty((len(totals), _BLOCK), np.int16), np.empty(len(totals))
     for start in range(first, stop, _BLOCK):
         end = min(start + _BLOCK, stop)
         slope = scratch[4, : end - start]
@@ -106,12 +106,10 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
             correlate_rows(X, near, slope, part, start)
             for a in range(len(near)):
                 scores[k, a] += part[near[a]]
-            slope_sum = slope_size = 0.0
-            for i in range(len(slope) * (len(far) > 0)):
-                singles[k, i], slope_sum, slope_size = slope[i], slope_sum + slope[i], slope_size + abs(slope[i])
+            units[k], slope_sum, error = round_vector(slope[: len(slope) * (len(far) > 0)], rounded[k])
             totals[k, 0] += total(scratch[3, :size])
             totals[k, 1] += slope_sum
-            totals[k, 2] += slope_size
+            totals[k, 2] += error
             waiting[k] = _draw(band[:size], scratch[3], start, threshold, rows[k], roots[k], waiting[k])
             while waiting[k] >= BLOCK_ROWS or (waiting[k] and end == stop):
                 left = max(waiting[k] - BLOCK_ROWS, 0)
@@ -122,7 +120,7 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
                     gather(X, columns, rows[k, left : left + count], roots[k, left:], block)
                 add_gram(block, len(columns), count, 1.0, hessians[k])
                 waiting[k] = left
-        add_products(points[0].X.coarse, far, singles, start, screened)
+        add_products(points[0].X.coarse, far, rounded, units, start, screened)
 
 
 @dataclass(frozen=True)
@@ -181,10 +179,10 @@ def _at_once(points: list[Point], loss: Loss) -> list[Derivatives]:
 
 
 def _derivatives(point: Point, far: Ints, sums: _Sums) -> Derivatives:
-    X, columns, (curvature, slope_sum, slope_size) = point.X, point.columns, sums.totals
+    X, columns, (curvature, slope_sum, bound) = point.X, point.columns, sums.totals
     score, error = np.zeros((2, len(point.coef)))
     score[far] = as_score(sums.screened, slope_sum, X.step[far], X.center[far], X.inverse_sd[far])
-    error[far] = ERROR * slope_size * X.step[far] * X.inverse_sd[far]
+    error[far] = bound * X.step[far] * X.inverse_sd[far]
     score[point.near], error[point.near] = sums.scores[: len(point.near)], 0.0
     upper = sums.hessians[: len(columns), : len(columns)]
     hessian = np.where(columns[:, None] <= columns, upper, upper.T)

@@ -154,13 +154,13 @@ def shortlist(
 
 
 @compiled
-def adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) -> None:
+def adopt(X: Columns, slope: Floats, estimates: Floats, bound: float, working: WorkingSet) -> None:
     """Take the scores from a screening's products, except those that the solver kept exact."""
     kept = working.listed[: working.status[COUNT]]
     exact = np.empty(len(kept))
     for a in range(len(kept)):
         exact[a] = working.score[kept[a]]
-    to_scores(X, slope, estimates, working.score, working.error)
+    to_scores(X, slope, estimates, bound, working.score, working.error)
     for a in range(len(kept)):
         working.score[kept[a]], working.error[kept[a]] = exact[a], 0.0
     working.status[IS_CURRENT] = True
@@ -169,7 +169,8 @@ def adopt(X: Columns, slope: Floats, estimates: Floats, working: WorkingSet) -> 
 @inner
 def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
     if not working.status[IS_CURRENT]:
-        adopt(X, slope, products(X, slope), working)
+        estimates, bound = products(X, slope)
+        adopt(X, slope, estimates, bound, working)
 
 
 @dataclass(frozen=True)
@@ -182,9 +183,9 @@ class Screening(Pass):
 
     @classmethod
     def make(cls, requests: Sequence[Self]) -> None:
-        estimates = shared_products(requests[0].X, [request.slope for request in requests])
-        for request, own in zip(requests, estimates, strict=True):
-            adopt(request.X, request.slope, own, request.working)
+        estimates, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
+        for request, own, bound in zip(requests, estimates, bounds, strict=True):
+            adopt(request.X, request.slope, own, bound, request.working)
 
 
 @compiled

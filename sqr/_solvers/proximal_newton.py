@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled
 from .base import Solver
-from .coarse import ERROR
+from .coarse import USUAL_ERROR
 from .evaluation import Derivatives, Evaluation, Point
 from .lockstep import Steps
 from .optimality import NEGLIGIBLE_VIOLATION, feasible_score, violation
@@ -79,7 +79,7 @@ class ProximalNewton(SmoothSolver):
 
     def _prepare(self) -> None:
         self._at: Derivatives | None = None  # at `coef`; between solves, of all columns
-        self._doubt = ERROR * self.X.step * self.X.inverse_sd  # twice a screening's error at the median, or more
+        self._doubt = USUAL_ERROR / 2 * self.X.step * self.X.inverse_sd  # a screening's error, or more
         self._is_coarse_enough = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
         self._everything = np.arange(len(self.coef))
         self._curvature = 1 / (self.spread + self.loss.bandwidth)  # its mean, as last seen; at first a guess

@@ -10,12 +10,13 @@ import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner_leaf, zero
 from .._kernels import SQUARED, Loss, derivatives
-from .coarse import Singles, add_products, as_score, combine_in_singles
+from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, combine_in_singles, largest_size
 from .columns import Columns
 from .line_search import Rows, advance, along
 
 _FAR = 1e30  # in bandwidths: a residual that single precision still holds
 _SHORTEST, _LONGEST = 1e-15, 1e12  # in bandwidths: the squares of a change outside these would leave its range
+_NO_RISE = 1e-30  # a change in the slopes to divide by, when there is none
 _ROUNDING = 1e-6  # of a step's curvature: if rounding X could add more, the columns are too fine for 16 bits
 
 
@@ -23,14 +24,16 @@ class RoughRows(NamedTuple):
     """In units of the bandwidth. For least squares, whose slopes have no bound, they hold only what has changed."""
 
     rows: Singles  # a row for each of the names below
-    products: Floats  # scratch space, in a matrix of one row
+    rise: Shorts  # this and the next two are scratch space, each with one row
+    unit: Floats
+    products: Floats
 
 
 _RESIDUAL, _SLOPE, _CURVATURE, _WEIGHTS, _CHANGE, _LAST_SLOPE, _RISE = range(7)
 
 
 def new_rough_rows(n: int, p: int) -> RoughRows:
-    return RoughRows(np.empty((_RISE + 1, n), np.float32), np.empty((1, p)))
+    return RoughRows(np.empty((_RISE + 1, n), np.float32), np.empty((1, n), np.int16), np.empty(1), np.empty((1, p)))
 
 
 @inner_leaf
@@ -83,14 +86,18 @@ def rough_step(
 
 @inlined
 def follow_slopes(X: Columns, rough: RoughRows, columns: Ints, score: Floats) -> None:
-    """Update the scores after a step."""
-    (rows, products), whole = rough, np.float32(0)
+    """Update the scores after a step. What rounding takes off the slopes' rise is counted after the next."""
+    (rows, rounded, unit, products), whole = rough, np.float32(0)
     slope, last_slope, rise = rows[_SLOPE], rows[_LAST_SLOPE], rows[_RISE]
     for i in range(len(slope)):
-        difference = slope[i] - last_slope[i]
-        rise[i], last_slope[i], whole = difference, slope[i], whole + difference
+        rise[i] = slope[i] - last_slope[i]
+    size = np.float32((largest_size(rise) + _NO_RISE) / VECTOR_RANGE)
+    gain, unit[0] = np.float32(1) / size, size
+    for i in range(len(slope)):
+        nearest = np.rint(gain * rise[i])
+        rounded[0, i], last_slope[i], whole = np.int32(nearest), last_slope[i] + size * nearest, whole + nearest
     for a in range(len(columns)):
         products[0, a] = 0.0
-    add_products(X.coarse, columns, rows[_RISE:], zero(), products)
+    add_products(X.coarse, columns, rounded, unit, zero(), products)
     for a, j in enumerate(columns):
-        score[j] += as_score(products[0, a], np.float64(whole), X.step[j], X.center[j], X.inverse_sd[j])
+        score[j] += as_score(products[0, a], unit[0] * whole, X.step[j], X.center[j], X.inverse_sd[j])

@@ -5,12 +5,13 @@ That is a quarter of the memory traffic. A column that the bound cannot clear is
 
 import numpy as np
 
-from .._compile import Floats, inner, inner_leaf, zero
+from .._compile import Floats, inner, inner_leaf
 from .._threads import each, pieces
-from .coarse import ERROR, add_products, as_score, sum_and_size
-from .columns import Columns
+from .coarse import as_score, rough_products
+from .columns import Columns, total
 
 _CACHED = 8_000_000  # entries of the copy that stay in the processor's cache
+_LEAST_COLUMNS = 256  # in one call, which costs as much as some 30 more for rounding the vectors
 
 
 def is_worth_sharing(X: Columns) -> bool:
@@ -18,42 +19,38 @@ def is_worth_sharing(X: Columns) -> bool:
 
 
 @inner
-def products(X: Columns, v: Floats) -> Floats:
-    """Of v and each stored column; for dense X, with its 16-bit copy."""
-    out, single, p = np.empty((1, len(X.step))), np.empty((1, len(v)), np.float32), len(X.step) - 1
-    columns = np.empty(p + 1, np.int64)
-    for j in range(p + 1):  # the last is the intercept's, which is stored as zeros
-        out[0, j], columns[j] = 0.0, j
+def products(X: Columns, v: Floats) -> tuple[Floats, float]:
+    """Of v and each stored column; for dense X, with its 16-bit copy. Also a bound on their error, in steps."""
     if len(X.coarse):
-        for i in range(len(v)):
-            single[0, i] = v[i]
-        add_products(X.coarse, columns[:p], single, zero(), out)
-    else:
-        for j in range(p):
-            product = 0.0
-            for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
-                product += X.data[at] * v[np.uint64(X.indices[at])]
-            out[0, j] = product
-    return out[0]
+        columns = np.empty(len(X.step), np.int64)
+        for j in range(len(columns)):
+            columns[j] = j
+        estimates, _, errors = rough_products(X.coarse, columns, v.reshape(1, len(v)))
+        return estimates[0], errors[0]
+    out = np.empty(len(X.step))
+    for j in range(len(out)):
+        product = 0.0
+        for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
+            product += X.data[at] * v[np.uint64(X.indices[at])]
+        out[j] = product
+    return out, 0.0
 
 
-def shared_products(X: Columns, vectors: list[Floats] | Floats) -> Floats:
+def shared_products(X: Columns, vectors: Floats) -> tuple[Floats, Floats]:
     """`products` of dense X with several vectors, in one pass."""
-    singles = np.array(vectors, np.float32)
 
-    def of(columns: slice) -> Floats:
-        out = np.zeros((len(singles), columns.stop - columns.start))
-        add_products(X.coarse, np.arange(columns.start, columns.stop), singles, 0, out)
-        return out
+    def of(columns: slice) -> tuple[Floats, Floats, Floats]:
+        return rough_products(X.coarse, np.arange(columns.start, columns.stop), vectors)
 
-    return np.hstack(list(each(of, pieces(len(X.step), _CACHED // 2 // len(X.weights) + 4))))
+    estimates, _, errors = zip(
+        *each(of, pieces(len(X.step), _CACHED // 2 // len(X.weights) + _LEAST_COLUMNS)), strict=True
+    )
+    return np.hstack(estimates), errors[0]
 
 
 @inner_leaf
-def to_scores(X: Columns, v: Floats, estimates: Floats, score: Floats, error: Floats) -> None:
-    v_sum, v_size = sum_and_size(v)
-    step, center, inverse_sd = X.step, X.center, X.inverse_sd
-    bound = ERROR * v_size if len(X.coarse) else 0.0
+def to_scores(X: Columns, v: Floats, estimates: Floats, bound: float, score: Floats, error: Floats) -> None:
+    v_sum, step, center, inverse_sd = total(v), X.step, X.center, X.inverse_sd
     for j in range(len(score)):
         score[j] = as_score(estimates[j], v_sum, step[j], center[j], inverse_sd[j])
         error[j] = bound * step[j] * inverse_sd[j]
