@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sqr._batch import Runs
+from sqr._batch_loop import Reach
 from sqr._compile import Ints
 from sqr._design import Design
 from sqr._folds import make_folds
@@ -50,17 +51,16 @@ class Guide:
     def _walk(self, ratio: float) -> Iterator[Stop]:
         design, n = self._design, len(self._design.rows)
         problem = least_squares_problem(design, PENALTIES["l1"], 0.0, 1, _TOL * ratio)
-        whole, *others = (Reweighting(problem, X, design.y) for X in self._fits)
-        runs, alpha = Runs([*others, whole]), float(whole.entry_levels().max(initial=0))
+        runs = Runs([Reweighting(problem, X, design.y) for X in self._fits], [np.arange(n)] * len(self._fits))
+        whole = runs[0]
+        alpha = float(whole.entry_levels().max(initial=0))
         end = ratio * alpha
-        while alpha > 0 and runs.fit(np.full(len(runs), alpha), may_fail=True):
-            residuals = np.array([run.last.residual[:n] for run in (whole, *others)])
+        while alpha > 0 and len((fitted := runs.fit(np.array([alpha]), Reach(), may_fail=True)).sizes):
+            residuals = fitted.residuals.reshape(-1, n)
             error = sum(
                 np.square(own[fold.held_out]).mean() for own, fold in zip(residuals[1:], self._folds, strict=True)
             )
-            yield Stop(
-                alpha * problem.scale, error, np.array([run.lasso_size - 1 for run in (whole, *others)]), residuals
-            )
+            yield Stop(alpha * problem.scale, error, fitted.sizes[0, :, 0] - 1, residuals)
             if alpha == end:
                 return
             aim = np.sort(np.append(whole.waiting_levels()[1], np.zeros(_NEW)))[-_NEW]

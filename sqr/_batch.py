@@ -1,99 +1,43 @@
-"""Algorithm 1 for several folds in one compiled call. On small data, the Python between solves would outweigh them.
+"""Algorithm 1 for all folds and several alphas in one compiled call. On small data, the Python between solves would
+outweigh them.
 
-A batch is only a short cut: a fold that needs anything unusual is left where it is, and `Reweighting.fitting` goes on
-from there with the same solvers.
+A batch is only a short cut: it stops at anything unusual, and `Reweighting.fitting` goes on with the same solvers.
 """
 
+import copy
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from . import _threads
-from ._compile import Floats, Ints, compiled_leaf, inlined
-from ._penalties import ADAPTIVE, reweight
+from ._batch_loop import Fitted, Reach, Spare, Stages, Watched, fit_folds, state_of
+from ._compile import Floats, Ints
+from ._kernels import derivatives
+from ._penalties import ADAPTIVE
+from ._progress import silent
 from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import LARGE_FACTOR, ActiveSet
-from ._solvers.base import Task
-from ._solvers.columns import Columns
-from ._solvers.line_search import Rows
 from ._solvers.lockstep import Steps, together
-from ._solvers.newton import FINISHED, Newton, Scratch, State, new_scratch, solve_in
+from ._solvers.newton import Newton, State, new_scratch
 from ._solvers.optimality import WorkingSet
-from ._solvers.penalty import KINK
 
 _MOST_ROWS = 10_000  # with more, a solve outweighs its Python
-_MOST_ITERATIONS = 300  # in one call, which hears no Ctrl-C; an ordinary one takes under 100
-_MOST_FOLDS = 5  # in one call
-_LEAST_ROOM = 88  # columns of each factor, so that few fits have to be stacked twice
-_STAGE, _ITERATIONS, _IS_FINISHED = range(3)  # of a fold's report
-
-
-class _Stages(NamedTuple):
-    """How the weights follow from alpha and the stage before. The arrays have a row for each fold."""
-
-    family: int
-    concavity: float
-    unit: Floats
-    to_size: Floats
-
-
-class _Spare(NamedTuple):
-    slopes: Floats  # this and the next have a row for each stage of each fold, and are kept from one call to the next
-    curvatures: Floats
-    scratch: Scratch
-
-
-# The next two return views that count no references, so in compiled code only a leaf may call them.
-@inlined
-def _task_of(stack: Any, fold: int) -> Task:
-    X = stack.X
-    own = X.center[fold], X.inverse_sd[fold], X.weights[fold]
-    columns = Columns(X.dense, X.coarse, X.step, X.data, X.indices, X.indptr, own[0], own[1], own[2])
-    return Task(columns, stack.y[fold], stack.loss, stack.spread, stack.penalty[fold], stack.positive, stack.tol)
-
-
-@inlined
-def _state_of(stack: Any, at: int) -> State:
-    a, w = stack.active, stack.working
-    active = ActiveSet(a.sign[at], a.columns[at], a.factor[at], a.reference[at], a.status[at])
-    working = WorkingSet(w.score[at], w.error[at], w.listed[at], w.status[at])
-    return State(stack.coef[at], stack.residual[at], active, working, stack.screened_slope[at])
-
-
-@compiled_leaf
-def _fit(tasks: Any, states: Any, stages: _Stages, alphas: Floats, reports: Ints, spare: _Spare) -> None:
-    """`tasks` is a `Task` with a row for each fold, and `states` a `State` with one for each of their stages."""
-    count, least = len(alphas), KINK * tasks.positive
-    n_stages, may_screen = len(states.coef) // count, count > 0  # a literal would compile the solver again
-    for fold in range(count):
-        task, report, alpha, unit = _task_of(tasks, fold), reports[fold], alphas[fold], stages.unit[fold]
-        report[_ITERATIONS] = 0
-        for j in range(len(unit) - 1):
-            task.penalty[j] = max(alpha * unit[j], least)
-        for stage in range(n_stages):
-            at, left = fold * n_stages + stage, _MOST_ITERATIONS // count - report[_ITERATIONS]
-            state = _state_of(states, at)
-            rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
-            outcome, kkt, done = solve_in(task, state, rows, left, may_screen, spare.scratch)
-            report[_STAGE], report[_IS_FINISHED] = stage, outcome == FINISHED and kkt <= task.tol
-            report[_ITERATIONS] += done
-            if not report[_IS_FINISHED] or stage == n_stages - 1:
-                break
-            to_size, coef = stages.to_size[fold], state.coef[:-1]
-            if not reweight(stages.family, stages.concavity, alpha, unit, to_size, coef, task.penalty, least):
-                break
+_MOST_RESIDUALS = 20_000  # that are kept ahead: so many stay in cache
+_FACTOR_ENTRIES = 140_000  # in all, at first: few fits need more, and memory fresh from the system is slow
 
 
 def _stacked(states: Sequence[State]) -> State:
-    room = max(_LEAST_ROOM, *(len(state.active.factor) for state in states))
-    factors = np.empty((len(states), room, room))
-    for factor, state in zip(factors, states, strict=True):
-        size = state.active.status[0]["n_factored"]
-        factor[:size, :size] = state.active.factor[:size, :size]
+    room = min(math.isqrt(_FACTOR_ENTRIES // len(states)), len(states[0].coef)) // 16 * 16 + 8
+    room = max(room, *(len(state.active.factor) for state in states))
     coef, residual, actives, workings, screened_slope = zip(*states, strict=True)
-    sign, columns, _, reference, status = zip(*actives, strict=True)
-    active = ActiveSet(np.array(sign), np.array(columns), factors, np.array(reference), np.array(status))
+    sign, columns, old_factors, reference, statuses = zip(*actives, strict=True)
+    status = np.array([own.view(np.uint8) for own in statuses]).view(statuses[0].dtype)  # records join slowly
+    factors, sizes = np.empty((len(states), room, room)), status["n_factored"][:, 0]
+    for at in np.flatnonzero(sizes):
+        factors[at, : sizes[at], : sizes[at]] = old_factors[at][: sizes[at], : sizes[at]]
+    active = ActiveSet(np.array(sign), np.array(columns), factors, np.array(reference), status)
     working = WorkingSet(*map(np.array, zip(*workings, strict=True)))
     return State(np.array(coef), np.array(residual), active, working, np.array(screened_slope))
 
@@ -109,67 +53,81 @@ def _n_stages(problem: Problem) -> int:
 class _Batch:
     """Moves the state of the runs' solvers into arrays that they share."""
 
-    def __init__(self, runs: Sequence[Reweighting], solvers: list[list[Newton]]) -> None:
-        self._runs, self._solvers, problem = runs, solvers, runs[0].problem
-        in_order = [solver for own in solvers for solver in own]
-        self._states = _stacked([solver.state for solver in in_order])
-        for at, solver in enumerate(in_order):
-            solver.state = _state_of(self._states, at)
-        slopes, curvatures = np.stack([solver.rows()[1:] for solver in in_order], axis=1)
-        self._spare = _Spare(slopes, curvatures, new_scratch(runs[0].X))
-        own = {name: np.array([getattr(run.X, name) for run in runs]) for name in ("center", "inverse_sd", "weights")}
-        self._tasks = (
-            in_order[0]
-            .task(runs[0].weights.unit, problem.tol)
-            ._replace(X=runs[0].X._replace(**own), y=np.array([run.y for run in runs]))
-            ._replace(penalty=np.zeros(own["center"].shape))
+    def __init__(self, runs: Sequence[Reweighting], n_stages: int, watched: Sequence[Ints]) -> None:
+        self._runs, problem, states, solvers = runs, runs[0].problem, [], []
+        self._watched = Watched(np.concatenate(watched), np.cumsum([0, *map(len, watched)]))
+        for run in runs:
+            own: Any = run.solvers
+            states += [solver.state for solver in own] + [own[-1].state] * (n_stages - len(own))
+            own += [copy.copy(own[-1]) for _ in range(n_stages - len(own))]
+            solvers += own
+        self._states = _stacked(states)
+        for at, solver in enumerate(solvers):
+            solver.state = state_of(self._states, at)
+        X = runs[0].X._replace(
+            **{name: np.array([getattr(run.X, name) for run in runs]) for name in ("center", "inverse_sd", "weights")}
         )
+        task = solvers[0].task(runs[0].weights.unit, problem.tol)
+        self._tasks = task._replace(X=X, y=np.array([run.y for run in runs]), penalty=np.zeros(X.center.shape))
+        residual, (slopes, curvatures) = self._states.residual, np.empty((2, *self._states.residual.shape))
+        derivatives(
+            task.loss, residual.ravel(), X.weights.repeat(n_stages, 0).ravel(), slopes.ravel(), curvatures.ravel()
+        )
+        self._spare = Spare(slopes, curvatures, np.zeros(len(runs), np.int64), new_scratch(runs[0].X))
         units, to_sizes = zip(*((run.weights.unit.l1, run.weights.to_size) for run in runs), strict=True)
-        self._stages = _Stages(problem.family.code, problem.concavity, np.array(units), np.array(to_sizes))
-        self._reports = np.empty((len(runs), 3), np.int64)
+        self._stages = Stages(problem.family.code, problem.concavity, np.array(units), np.array(to_sizes))
+        self.has_failed = False
 
     @classmethod
-    def of(cls, runs: Sequence[Reweighting]) -> "_Batch | None":
+    def of(cls, runs: Sequence[Reweighting], watched: Sequence[Ints]) -> "_Batch | None":
         n_stages = _n_stages(runs[0].problem)
-        if not (n_stages and all(type(run.last) is Newton and run.last.coef.any() for run in runs)):
-            return None  # the first fit has a guard of its own
-        if any(len(run.y) * run.lasso_size**2 > LARGE_FACTOR for run in runs):
+        if not (n_stages and all(type(solver) is Newton for run in runs for solver in run.solvers)):
             return None
-        solvers: Any = [run.warm_stages(n_stages) for run in runs]
-        return cls(runs, solvers) if all(type(solver) is Newton for own in solvers for solver in own) else None
+        is_large = any(len(run.y) * run.lasso_size**2 > LARGE_FACTOR for run in runs)
+        return None if is_large else cls(runs, n_stages, watched)
 
-    def fit(self, alphas: Floats) -> list[int]:
-        """Returns the positions of the runs that are left unfinished."""
-        _fit(self._tasks, self._states, self._stages, alphas, self._reports, self._spare)
-        unfinished = []
-        for at, (stage, iterations, is_finished) in enumerate(self._reports.tolist()):
-            run = self._runs[at]
-            run.convergence.iterations += iterations
-            if is_finished:
-                run.last = self._solvers[at][stage]
-                run.report(alphas[at])
-            else:
-                unfinished.append(at)
-        return unfinished
+    def fit(self, alphas: Floats, reach: Reach) -> Fitted:
+        """As far as all folds got."""
+        count, done, report = len(self._runs), 0, self._runs[0].problem.report
+        alphas = alphas[: _MOST_RESIDUALS // len(self._watched.rows) + 1]
+        out = Fitted(np.empty((len(alphas), len(self._watched.rows))), np.empty((len(alphas), count, 2), np.int64))
+        while not self.has_failed and (done % count or not done):
+            given = self._tasks, self._states, self._stages, self._spare, self._watched
+            done, may_go_on = fit_folds(*given, alphas, reach, done, out)
+            self.has_failed = not may_go_on
+        for run, stage in zip(self._runs, self._spare.last_stages.tolist(), strict=True):
+            run.last = run.solvers[max(stage, 0)]
+        for position in range(0 if report is silent else done - done % count):
+            report(float(alphas[position // count]), int(out.sizes[position // count, position % count, 1]))
+        return Fitted(out.residuals[: done // count], out.sizes[: done // count])
 
 
 class Runs(list[Reweighting]):
-    """Runs of one problem on different rows, which go down the alphas together."""
+    """Runs of one problem on different rows, which go down the alphas together. Each has some `watched` rows."""
 
-    def __init__(self, runs: Sequence[Reweighting]) -> None:
+    def __init__(self, runs: Sequence[Reweighting], watched: Sequence[Ints]) -> None:
         super().__init__(runs)
-        self._batches: dict[int, _Batch | None] = dict.fromkeys(range(0, len(runs), _MOST_FOLDS))
+        self._watched = watched
+        self._batch: _Batch | None = None
 
-    def fit(self, alphas: Floats, may_fail: bool = False) -> bool:
-        """Fit each run at its own alpha. If it `may_fail`, as `Reweighting.explore` does, returns whether none did."""
-        unfinished = []
-        for first, batch in self._batches.items():
-            some = slice(first, first + _MOST_FOLDS)
-            batch = batch or _Batch.of(self[some])
-            left = batch.fit(alphas[some]) if batch else range(len(alphas[some]))
-            self._batches[first] = None if left else batch  # Python may give the solvers other arrays
-            unfinished += [first + at for at in left]
-        return not unfinished or all(together([_fitting(self[at], float(alphas[at]), may_fail) for at in unfinished]))
+    def fit(self, alphas: Floats, reach: Reach, may_fail: bool = False) -> Fitted:
+        """Fit the first alpha, and more if that is quick. None at all, if it `may_fail` and does."""
+        if batch := self._batch or _Batch.of(self, self._watched):
+            self._batch, fitted = batch, batch.fit(alphas, reach)
+            if len(fitted.sizes):
+                return fitted
+        self._batch = None  # Python may give the solvers other arrays
+        if not all(together([_fitting(run, float(alphas[0]), may_fail) for run in self])):
+            return Fitted(np.empty((0, 0)), np.empty((0, 0, 2), np.int64))
+        ends = np.cumsum([len(rows) for rows in self._watched])
+        residuals = np.empty((1, ends[-1]))
+
+        def copy_residuals(at: int) -> None:
+            rows = self._watched[at]
+            self[at].last.residual.take(rows, out=residuals[0, ends[at] - len(rows) : ends[at]], mode="clip")
+
+        list(_threads.each(copy_residuals, range(len(self)), ends[-1]))
+        return Fitted(residuals, np.array([[(run.lasso_size, np.count_nonzero(run.last.coef)) for run in self]]))
 
 
 def _fitting(run: Reweighting, alpha: float, may_fail: bool) -> Steps[bool]:

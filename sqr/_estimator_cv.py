@@ -13,7 +13,8 @@ from ._input import checked_data, checked_groups
 from ._parameters import as_list
 from ._reweighting import Problem, Start
 from ._threads import threads
-from ._tuning import Curve, Search
+from ._tuning import Curve
+from ._walk import Search
 
 
 @dataclass(frozen=True)

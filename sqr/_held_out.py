@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ._batch import Runs
+from ._batch_loop import Fitted
 from ._compile import Floats
 from ._folds import Fold
 from ._kernels import SQUARED, check_loss
@@ -31,22 +33,20 @@ class HeldOut:
         self._far = np.flatnonzero(is_far[self._rows])
         self._far_y = design.y[self._rows[self._far]]
 
-    def runs(self, problem: Problem) -> list[Reweighting]:
+    def runs(self, problem: Problem) -> Runs:
         y = problem.design.y
-        return [
+        runs = [
             Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y) if len(self._far) else y)
             for fold in self._folds
         ]
+        return Runs(runs, [fold.held_out for fold in self._folds])
 
-    def residual(self, runs: list[Reweighting]) -> Floats:
-        def of_fold(at: int) -> Floats:
-            run = runs[at]
-            return (run.last.residual if run.y is self._near_y else self._off_near_y(run))[self._folds[at].held_out]
-
-        return np.concatenate(list(each(of_fold, range(len(runs)), len(self._rows))))
-
-    def _off_near_y(self, run: Reweighting) -> Floats:
-        return run.last.residual - (run.y - self._near_y)  # a split may hold out a row that it also trains on
+    def residuals(self, fitted: Fitted) -> Floats:
+        """A row for each alpha. A split may hold out a row that it also trains on, and then its run knows a far y."""
+        if len(self._far):
+            is_seen = np.concatenate([fold.X.weights[fold.held_out] > 0 for fold in self._folds])
+            fitted.residuals[:, self._far] -= self._far_y * is_seen[self._far]
+        return fitted.residuals
 
     def residual_of(self, fitted: Floats) -> Floats:
         """Of one fit to all rows."""
@@ -63,11 +63,11 @@ class HeldOut:
         return np.concatenate(list(each(of_fold, self._folds, len(y))))
 
     def losses(self, residual: Floats) -> Floats:
-        losses, fitted = self._plain_losses(residual), -residual[self._far]
-        if len(fitted):
-            losses[self._far] = (
-                np.maximum(fitted, self._far_y) - np.maximum(self._far_y, 0) - self._loss.quantile * fitted
-            )
+        """The rows are the last axis."""
+        losses = self._plain_losses(residual.ravel()).reshape(residual.shape)
+        if len(self._far):
+            fitted, far_y = -residual[..., self._far], self._far_y
+            losses[..., self._far] = np.maximum(fitted, far_y) - np.maximum(far_y, 0) - self._loss.quantile * fitted
         return losses
 
     def trimmed_losses(self, residual: Floats, reference: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +87,7 @@ class HeldOut:
         return np.maximum(least_losses - self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max(), 0)
 
     def sum_by_fold(self, values: Floats | float) -> Floats:
-        return np.add.reduceat(self.weights * values, self._starts)
+        return np.add.reduceat(self.weights * values, self._starts, axis=-1)
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)

@@ -14,7 +14,8 @@ from ._kernels import SQUARED, Loss
 from ._parameters import check_parameters
 from ._penalties import PENALTIES, Family
 from ._reweighting import Problem, fit_level
-from ._tuning import Curve, Search
+from ._tuning import Curve
+from ._walk import Search
 
 
 def least_squares_problem(

@@ -113,8 +113,8 @@ class Reweighting:
         start = np.zeros(len(self.X.center)) if self.start is None else self.start
         if self.problem.structure.positive:
             start = np.append(np.maximum(start[:-1], 0.0), start[-1])
-        self._solvers = [self.problem.new_solver(self.X, self.y, start)]
-        self.last = self._solvers[0]  # the solver that holds the last stage's solution
+        self.solvers = [self.problem.new_solver(self.X, self.y, start)]  # of the stages that have been reached
+        self.last = self.solvers[0]  # the solver that holds the last stage's solution
 
     @classmethod
     def of_all_rows(cls, problem: Problem, start: Start = None) -> "Reweighting":
@@ -129,11 +129,11 @@ class Reweighting:
         problem, weights = self.problem, self.weights.first(alpha)
         limit = min(problem.n_stages or _MOST_STAGES, problem.family.most_stages)
         settled = problem.tol if problem.n_stages is None else 0.0
-        is_first, faint = not self._solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
+        is_first, faint = not self.solvers[0].coef.any(), _FAINT * problem.tol * problem.design.y_spread
         stages = [(yield from self._solve(0, weights))]
         if is_first and 0 < np.abs(stages[0][self.weights.is_penalised]).max(initial=0) < faint and alpha > 0:
             # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
-            self._solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights.l1)))]
+            self.solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights.l1)))]
             yield from self._solve_unpenalised()
             stages = [(yield from self._solve(0, weights))]
         while len(stages) < limit:
@@ -142,29 +142,21 @@ class Reweighting:
             if moved <= settled:
                 break
             position = min(len(stages), WARM_STAGES - 1)
-            if position == len(self._solvers) or code == ADAPTIVE:  # its barred columns must start at zero
-                self._solvers[position:] = [self.last.fork()]
+            if position == len(self.solvers) or code == ADAPTIVE:  # its barred columns must start at zero
+                self.solvers[position:] = [self.last.fork()]
             stages.append((yield from self._solve(position, weights)))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
-        for solver in self._solvers:
+        for solver in self.solvers:
             if solver is not self.last:
                 solver.rest()
-        self.report(alpha)
+        if problem.report is not silent:
+            problem.report(float(alpha), int(np.count_nonzero(self.last.coef)))
         return stages
-
-    def report(self, alpha: float) -> None:
-        if self.problem.report is not silent:
-            self.problem.report(float(alpha), int(np.count_nonzero(self.last.coef)))
 
     @property
     def lasso_size(self) -> int:
-        return int(np.count_nonzero(self._solvers[0].coef))
-
-    def warm_stages(self, count: int) -> list[Solver]:
-        """The solvers of so many stages, which need not all have been reached yet."""
-        self._solvers += [self.last.fork() for _ in range(count - len(self._solvers))]
-        return self._solvers
+        return int(np.count_nonzero(self.solvers[0].coef))
 
     def explore(self, alpha: float) -> list[Floats] | None:
         """`fit`, at an alpha that may be too low to solve in floating point. If it is, None, and no more fits."""
@@ -182,7 +174,7 @@ class Reweighting:
 
     def waiting_levels(self, stage: Solver | None = None) -> tuple[int, Floats]:
         """The size of a stage's last fit, the Lasso's by default, and about where each other column would enter."""
-        stage = stage or self._solvers[0]
+        stage = stage or self.solvers[0]
         waiting = (stage.coef == 0) & self.weights.is_penalised
         return int(np.count_nonzero(stage.coef)), self.weights.entry_levels(stage.scores * waiting)[waiting]
 
@@ -198,14 +190,14 @@ class Reweighting:
         return self._solve(0, self.weights.barring())
 
     def _solve(self, position: int, weights: Penalty) -> Steps[Floats]:
-        solver, tol = self._solvers[position], self.problem.tol
+        solver, tol = self.solvers[position], self.problem.tol
         max_iter = self.problem.max_iter or solver.default_max_iter
-        solver.start_from_best(self._solvers, weights)
+        solver.start_from_best(self.solvers, weights)
         if position:
-            self._solvers[position - 1].rest()
+            self.solvers[position - 1].rest()
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)
         if solver.has_given_up:
-            solver = self._solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
+            solver = self.solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
             kkt, more = yield from solver.solve(weights, tol, max_iter - iterations)
             iterations += more
         self.convergence.kkt = max(self.convergence.kkt, kkt)

@@ -41,6 +41,24 @@ def at_each_alpha(path, **parameters):
         yield model
 
 
+@pytest.fixture
+def batches(monkeypatch):
+    """Each call of a batch, as the number of alphas that it fitted and whether it then failed."""
+    calls, fit = [], _batch._Batch.fit
+
+    def recorded(batch, *arguments):
+        fitted = fit(batch, *arguments)
+        calls.append((len(fitted.sizes), batch.has_failed))
+        return fitted
+
+    monkeypatch.setattr(_batch._Batch, "fit", recorded)
+    return calls
+
+
+def forbid_batches(monkeypatch):
+    monkeypatch.setattr(_batch._Batch, "of", lambda *_: None)
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -51,32 +69,42 @@ def at_each_alpha(path, **parameters):
         {"standardize": False, "fit_intercept": False},
         {"cv": 7, "penalty_factor": np.arange(150) % 3},
         {"cv": 2, "kernel": "logistic"},
+        {"cv": 40, "early_stop": False, "alphas": 4},
+        {"alphas": [9.0, 0.3, 0.1, 0.05, 0.01], "tune_on": "lasso"},
+        {"cv": [(np.arange(200), np.arange(150, 300)), (np.arange(100, 300), np.arange(7))]},
     ],
     ids=lambda options: " ".join(options) or "defaults",
 )
 @pytest.mark.parametrize("kind", ["plain", "indicators", "uneven weights"])
-def test_a_batch_gives_each_folds_own_fit(monkeypatch, kind, options):
-    (X, y, weights), calls, fit = draw(kind), [], _batch._Batch.fit
-    model = ModelCV(bandwidth=0.4, scale=1, tol=1e-9, alphas=15, **options)
-    monkeypatch.setattr(_batch._Batch, "fit", lambda *arguments: calls.append(1) or fit(*arguments))
+@pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")
+def test_a_batch_gives_each_folds_own_fit(monkeypatch, batches, kind, options):
+    X, y, weights = draw(kind)
+    model = ModelCV(**{"bandwidth": 0.4, "scale": 1, "tol": 1e-9, "alphas": 15} | options)
     batched = model.fit(X, y, weights).cv_mean_
-    assert calls
-    monkeypatch.setattr(_batch._Batch, "of", lambda runs: None)
+    assert max(batches)[0] > 1
+    forbid_batches(monkeypatch)
     np.testing.assert_allclose(batched, model.fit(X, y, weights).cv_mean_, rtol=1e-5)
 
 
-@pytest.mark.parametrize("room", [5, 88])
-def test_folds_that_a_batch_leaves_unfinished_go_on(monkeypatch, room):
+@pytest.mark.parametrize("entries", [1, 45_000])
+def test_folds_that_a_batch_leaves_unfinished_go_on(monkeypatch, batches, entries):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((300, 400))
     y = X[:, :70].sum(axis=1) + rng.standard_normal(300)
-    model, left, fit = PenalizedLeastSquaresCV(alphas=12), [], _batch._Batch.fit
-    monkeypatch.setattr(_batch, "_LEAST_ROOM", room)
-    monkeypatch.setattr(_batch._Batch, "fit", lambda *arguments: left.append(fit(*arguments)) or left[-1])
+    model = PenalizedLeastSquaresCV(alphas=12)
+    monkeypatch.setattr(_batch, "_FACTOR_ENTRIES", entries)
     alpha = model.fit(X, y).alpha_
-    assert any(left)
-    monkeypatch.setattr(_batch._Batch, "of", lambda runs: None)
+    assert any(has_failed for _, has_failed in batches)
+    forbid_batches(monkeypatch)
     assert alpha == model.fit(X, y).alpha_
+
+
+@pytest.mark.parametrize("penalty", ["l1", "scad"])
+@pytest.mark.parametrize("kind", ["plain", "ties", "far y"])
+def test_a_batch_fits_no_alpha_beyond_the_early_stop(batches, kind, penalty):
+    X, y, _ = draw(kind)
+    model = ModelCV(bandwidth=0.4, scale=1, penalty=penalty).fit(X, y)
+    assert len(batches) < sum(count for count, _ in batches) <= len(model.alphas_) < 50
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])

@@ -12,10 +12,10 @@ import numpy as np
 from .._compile import Floats, Ints, inlined, inner, inner_leaf
 from .coarse import Singles, as_score, largest_error, rough_products
 from .columns import Columns
-from .optimality import COUNT, IS_CURRENT, WorkingSet, list_suspects
+from .optimality import COUNT, IS_CURRENT, WorkingSet
 
 _NEAR = 0.88  # of its penalty: a column that may be above it is screened, and so is ready for the next alpha too
-_MOST_SHARE = 0.4  # of all columns: beyond it, a whole pass is cheaper, since folds share that
+_MOST_SHARE = 0.6  # of all columns: beyond it, a whole pass is cheaper, since folds share that
 _SINGLE_ROUNDING = 1e-7  # relative, of the slopes that are kept
 
 
@@ -42,24 +42,28 @@ def _screen(X: Columns, slope: Floats, columns: Ints, working: WorkingSet) -> No
 
 @inlined
 def screen_near(
-    X: Columns, slope: Floats, earlier: Singles, coef: Floats, penalty: Floats, working: WorkingSet, scratch: Ints
+    X: Columns, slope: Floats, earlier: Singles, penalty: Floats, working: WorkingSet, scratch: Ints
 ) -> bool:
     """Bring the scores up to date for a check, unless a whole pass is cheaper. Returns whether their bounds grew."""
-    error, count, has_moved = working.error, 0, not working.status[IS_CURRENT]
+    (score, error, listed, status), count = working, 0
+    has_moved = not status[IS_CURRENT]
     if has_moved:
         distance = _distance(slope, earlier, X.weights)
         if not X.inverse_sd[-1]:  # with no intercept the columns are not centred, and are longer
             return False
         for j in range(len(error)):
             error[j] += distance
-        for j in working.listed[: working.status[COUNT]]:
+            count += abs(score[j]) + error[j] > _NEAR * penalty[j]
+        if count > _MOST_SHARE * len(error):
+            return False
+        for j in listed[: status[COUNT]]:
             error[j] = 0.0
-    bound = largest_error(slope)
-    for j in scratch[: list_suspects(coef, penalty, working, _NEAR, 0.0, scratch)]:
-        scratch[count] = j
-        count += error[j] > bound * X.step[j] * X.inverse_sd[j]
-    if has_moved and count > _MOST_SHARE * len(coef):
-        return False
+    count, bound, step, inverse_sd = 0, largest_error(slope), X.step, X.inverse_sd
+    for j in range(len(error)):  # from flags to a list, without branches, which would be mispredicted
+        scratch[j] = (error[j] > bound * step[j] * inverse_sd[j]) & (abs(score[j]) + error[j] > _NEAR * penalty[j])
+    for j in range(len(error)):
+        is_near, scratch[np.uint64(count)] = scratch[j], j
+        count += is_near
     if count:
         _screen(X, slope, scratch[:count], working)
     working.status[IS_CURRENT] = True

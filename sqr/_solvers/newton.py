@@ -197,6 +197,17 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
     return iterations, False
 
 
+@inlined
+def _entries_per_iteration(X: Columns, working: WorkingSet) -> int:
+    return int(len(X.weights) * (working.status[COUNT] + ROW_COST))
+
+
+@inlined
+def entries_read(X: Columns, working: WorkingSet, iterations: int) -> int:
+    """By so many iterations and one screening."""
+    return iterations * _entries_per_iteration(X, working) + X.coarse.size // _SCREENING_SPEED
+
+
 @compiled_leaf
 def solve_in(
     task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
@@ -209,8 +220,8 @@ def solve_in(
             if status.has_drifted:
                 _recompute(X, loss, y, coef, rows, working)
                 status.has_drifted = False
-            if len(X.coarse):
-                has_aged = screen_near(X, rows.slope, screened_slope, coef, penalty, working, scratch.moving)
+            if len(X.coarse) and (status.has_aged or not working.status[IS_CURRENT]):
+                has_aged = screen_near(X, rows.slope, screened_slope, penalty, working, scratch.moving)
                 status.has_aged = (status.has_aged or has_aged) and working.status[IS_CURRENT]
             if not (working.status[IS_CURRENT] or may_screen):
                 return NEEDS_SCREENING, kkt, done
@@ -225,14 +236,13 @@ def solve_in(
                 make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)
         if entries <= 0:
             return PAUSED, kkt, done
-        each = len(y) * (working.status[COUNT] + ROW_COST)
-        most = min(max_iter - done, max(entries // each, _LEAST_PER_CALL))
+        most = min(max_iter - done, max(entries // _entries_per_iteration(X, working), _LEAST_PER_CALL))
         if status.is_rough:
             to_rough(loss, X.weights, rows, scratch.rough)
         iterations, needs_factor = _descend(task, state, rows, most, scratch)
         if status.is_rough and status.kkt > status.target:  # else all is about to be recomputed
             from_rough(loss, X.weights, scratch.rough, rows)
-        done, entries = done + iterations, entries - iterations * each - X.coarse.size // _SCREENING_SPEED
+        done, entries = done + iterations, entries - entries_read(X, working, iterations)
         working.status[IS_CURRENT] &= iterations == 0
         if needs_factor:
             return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done

@@ -1,0 +1,192 @@
+"""All folds walk down the grid together, and stop once the least held-out loss is clearly behind."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._batch_loop import Reach
+from ._compile import Floats
+from ._grid import make_grid
+from ._held_out import HeldOut
+from ._pilot import Pilot
+from ._reweighting import Problem
+from ._robust import robust_spread, weighted_quantile
+
+# The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
+# by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
+_STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
+_RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
+_SEARCH_STRIDE = 4  # in spare alphas, while a better minimum is sought rather than followed
+# With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
+_MANY_ROWS, _FEW_ENTERING = 20_000, 3
+# From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
+# the first with half the pilot's columns or more, the second with fewer.
+_DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
+_MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
+_ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
+_LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
+SETTLED = 1e-3  # a relative change in the fit so small that lower alphas need no visit
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a grid is walked."""
+
+    alphas: Any
+    tune_on: str
+    early_stop: bool
+    pilot: Pilot | None = None  # the walk does not end before it has found what this did
+
+
+class Level(NamedTuple):
+    position: int  # in the grid
+    alpha: float
+    residual: Floats  # of every held-out row
+    losses: Floats
+    fold_sums: Floats  # of the weighted losses
+    mean: float
+    size: float  # of the folds' Lasso fits, on average
+
+
+def _flooded(size: float) -> float:
+    """Like columns can enter in dear floods. This far beyond the best fit's size, they have."""
+    return min(4 * size + 100, 1.5 * size + 200)
+
+
+def _clearly_worse(level: Level, best: Level, weights: Floats, is_wide_ridge: bool) -> bool:
+    has_grown = level.size >= best.size + _STOP_GROWTH or (is_wide_ridge and best.alpha > _RIDGE_FALL * level.alpha)
+    if level.size <= _flooded(best.size) and (best.alpha < _STOP_FALL * level.alpha or not has_grown):
+        return False
+    rise = level.mean - best.mean
+    return bool(rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
+
+
+class Walk:
+    """Gives the levels that it visits, in falling order of alpha, and keeps the `best` so far."""
+
+    def __init__(self, problem: Problem, held_out: HeldOut, search: Search) -> None:
+        self.problem, self.held_out, self._search = problem, held_out, search
+        self.grid = make_grid(problem, search.alphas)
+        self.is_cut_short = False  # by an alpha that could not be solved, while the loss still fell
+        self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
+        self._may_stop = search.early_stop and self.grid.is_ours
+        self._may_leap = self._may_stop and len(held_out.weights) >= _MANY_ROWS
+        self.runs = held_out.runs(problem)
+        self._ahead: deque[Level] = deque()
+
+    def __iter__(self) -> Iterator[Level]:
+        grid, index, leap, last, overshot = self.grid, 0, 1, None, 0
+        while True:
+            level = self._visit(index, last)
+            if last and leap > 1 and (level is None or level.mean < self.best.mean):  # it leapt too far: go back
+                index, leap, overshot = last.position + 1, 1, index
+                continue
+            if level is None:
+                self.is_cut_short = last is self.best
+                return
+            if last is None:
+                self._top_mean = level.mean
+            if last is None or level.mean < self.best.mean:
+                self.best: Level = level
+            yield level
+            if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
+                return
+            room = (overshot - index) // 2 if index < overshot else grid.count - 1 - index
+            leap = min(self._leap(level, last, leap), room) if self._may_leap and last else 1
+            index, last = index + leap if leap > 1 else self._next_index(level, last), level
+
+    def _leap(self, level: Level, last: Level, before: int) -> int:
+        """A concave penalty gives one fit over a long run of alphas, until new columns are about to enter."""
+        if level.mean != last.mean:
+            return 1 if level is self.best else _SEARCH_STRIDE
+        run = self.runs[0]
+        entries = np.sort(np.append(run.waiting_levels(run.last)[1], np.zeros(_FEW_ENTERING)))
+        clear = int((self.grid.levels > entries[-_FEW_ENTERING]).sum()) - level.position
+        return max(min(_SEARCH_STRIDE * before, clear), _SEARCH_STRIDE)
+
+    def _reach(self, index: int, last: Level | None) -> Reach:
+        """Up to there, the walk will not stop."""
+        if self._may_leap or index >= self.grid.count:
+            return Reach()
+        if not self._may_stop:
+            return Reach(self.grid.count)
+        alpha, size = (self.best.alpha, self.best.size) if last else (self.grid.levels[0], 0.0)
+        before_fall = int(np.count_nonzero(alpha < _STOP_FALL * self.grid.levels[index:]))
+        return Reach(before_fall + 1, size + _STOP_GROWTH, _flooded(size))
+
+    def _fit_ahead(self, index: int, last: Level | None) -> Iterator[Level]:
+        alphas, held_out = self.grid.levels[index : max(self.grid.count, index + 1)], self.held_out
+        fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail=index >= self.grid.count)
+        if len(fitted.sizes):
+            residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)
+            losses = held_out.losses(residuals)
+            sums = held_out.sum_by_fold(losses)
+            columns = alphas.tolist(), residuals, losses, sums, sums.sum(axis=1).tolist(), sizes.tolist()
+            yield from map(Level, count(index), *columns)
+
+    def _visit(self, index: int, last: Level | None) -> Level | None:
+        """None if it is a spare alpha that cannot be solved."""
+        if not self._ahead:
+            self._ahead.extend(self._fit_ahead(index, last))
+        if not self._ahead:
+            return None
+        level = self._ahead.popleft()
+        noise = _ROUNDING * (abs(level.mean) + self.problem.design.y_spread)
+        if self._may_leap:
+            noise += _SOLVER_NOISE * self.problem.tol * min(abs(level.mean), self.problem.scale)
+        if last and abs(level.mean - last.mean) <= noise:
+            return level._replace(mean=last.mean)  # on a plateau, rounding must not choose the alpha
+        return level
+
+    def _is_past_minimum(self, level: Level, last: Level) -> bool:
+        best, is_spare = self.best, level.position + 1 >= self.grid.count
+        if self.grid.is_ours and is_spare and self.is_wide_ridge and self._has_interpolated(level, last):
+            return True
+        if not self.grid.is_ours or level is best or self._falls_short_of_pilot(level):
+            return False
+        if (self._search.early_stop or is_spare) and _clearly_worse(
+            level, best, self.held_out.weights, self.is_wide_ridge
+        ):
+            return True
+        # Collinear columns give minima that deeper ones follow, while the model is still small.
+        return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+
+    def _falls_short_of_pilot(self, level: Level) -> bool:
+        pilot, best, weights = self._search.pilot, self.best, self.held_out.weights
+        if pilot is None or level.size >= pilot.size:
+            return False
+        if best.size < _DEAR_SIZE:
+            return True
+        factor = _AS_GOOD if best.size >= pilot.size / 2 else _BETTER
+        # On a fold's fewer rows, the pilot's columns would cost more: the variance goes as 1 / (1 - columns / rows).
+        used = min(pilot.size / self.problem.design.effective_rows, self.held_out.training_share * _MOST_USED)
+        factor *= np.sqrt((1 - used) / (1 - used / self.held_out.training_share))
+        deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
+        return robust_spread(deviations, weights) > factor * pilot.left_out_spread
+
+    def _has_settled(self, level: Level, last: Level) -> bool:
+        moved, size = (
+            np.abs(values) @ self.held_out.weights for values in (level.residual - last.residual, level.residual)
+        )
+        return bool(moved <= SETTLED * (1 - level.alpha / last.alpha) * size)
+
+    def _has_interpolated(self, level: Level, last: Level) -> bool:
+        """On wide data, a ridge fit has a limit as alpha falls, and that can be the best of all.
+
+        A fit that a heavy ridge term still holds near zero moves little too, hence the look at its loss.
+        """
+        has_left_zero = abs(level.mean - self._top_mean) > _LEFT_ZERO * abs(self._top_mean)
+        return has_left_zero and level.size > len(self.problem.design.rows) / 2 and self._has_settled(level, last)
+
+    def _next_index(self, level: Level, last: Level | None) -> int:
+        end = len(self.grid.levels) - 1
+        if level.position + 1 < self.grid.count:
+            return level.position + 1
+        if last and level.size >= self.problem.design.n_free and self._has_settled(level, last):
+            return end
+        stride = 2 * _SEARCH_STRIDE if self._may_leap else _SEARCH_STRIDE
+        return min(level.position + (1 if level is self.best else stride), end)
