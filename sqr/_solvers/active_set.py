@@ -197,11 +197,12 @@ def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats,
     """Minimise the quadratic model, deactivating each column that reaches zero on the way. Returns the size."""
     sign, columns, size = active.sign, active.columns, int(active.status[0].n_active)
     remaining = active.status[0].trust  # along a Newton step, the model's gradient only shrinks by a factor
+    for a in range(size):
+        j = columns[a]
+        compact[a] = score[j] - penalty[j] * sign[j]
+    cholesky.set_right_side(active.factor, size, compact)
     while True:
-        for a in range(size):
-            j = columns[a]
-            compact[a] = remaining * (score[j] - penalty[j] * sign[j])
-        cholesky.solve(active.factor, size, compact)
+        cholesky.solve(active.factor, size, remaining, compact)
         share, blocking = 1.0, no_index()
         for a in range(size):
             j = columns[a]
@@ -216,3 +217,8 @@ def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats,
         move[columns[blocking]] = -coef[columns[blocking]]
         size = deactivate(active, size, blocking)
         remaining *= 1.0 - share
+        if share == 0.0:  # it was a newcomer that points the wrong way; the others that do leave with it
+            for a in range(size - 1, blocking - 1, -1):
+                j = columns[a]
+                if penalty[j] > 0.0 and compact[a + 1] * sign[j] < 0.0 and coef[j] == move[j] == 0.0:
+                    size = deactivate(active, size, a)

@@ -152,15 +152,14 @@ def by_factor(
     cholesky.gram(X, columns, curvature, factor)
     free, n_free, remaining = np.empty(size, np.int64), size, 1.0
     for a in range(size):
-        free[a], at[a] = a, coef[columns[a]]
+        free[a], at[a], compact[a] = a, coef[columns[a]], descent[columns[a]]
         factor[a, a] += face.diagonal[a] - damping
         for b in range(a, face.ends[a]):
             factor[a, b] -= face.stiffness[a] * face.radial[a] * face.radial[b]
     cholesky.decompose(factor, size, damping)
+    cholesky.set_right_side(factor, size, compact)
     while n_free:
-        for position in range(n_free):
-            compact[position] = remaining * descent[columns[free[position]]]
-        cholesky.solve(factor, n_free, compact)
+        cholesky.solve(factor, n_free, remaining, compact)
         for a in range(size):
             move[a] = 0.0
         for position in range(n_free):

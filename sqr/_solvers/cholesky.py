@@ -175,10 +175,19 @@ def _backward(U: Floats, size: int, v: Floats) -> None:
 
 
 @inner_leaf
-def solve(U: Floats, size: int, v: Floats) -> None:
-    """Overwrite v with the solution of U'U x = v."""
+def set_right_side(U: Floats, size: int, v: Floats) -> None:
+    """Keep the solution of U'x = v in a spare column, where `remove` updates it cheaply. Overwrites v."""
     _forward(U, size, v)
-    _backward(U, size, v)
+    for a in range(size):
+        U[a, size] = v[a]
+
+
+@inner_leaf
+def solve(U: Floats, size: int, gain: float, out: Floats) -> None:
+    """The solution of U'U x = gain times the right side."""
+    for a in range(size):
+        out[a] = gain * U[a, size]
+    _backward(U, size, out)
 
 
 @inner_leaf
@@ -194,8 +203,8 @@ def append(U: Floats, size: int, column: Floats, damping: float) -> None:
 
 @inner_leaf
 def remove(U: Floats, size: int, position: int) -> None:
-    """Take a column out, and restore the triangle by Givens rotations."""
-    one, end = np.uint64(1), np.uint64(size - 1)
+    """Take out a column and its entry of the right side, and restore the triangle by Givens rotations."""
+    one, end = np.uint64(1), np.uint64(size)
     for a in range(size):
         for b in range(np.uint64(max(position, a - 1)), end):
             U[a, b] = U[a, b + one]
