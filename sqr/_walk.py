@@ -23,6 +23,7 @@ _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, w
 _SEARCH_STRIDE = 4  # in spare alphas, while a better minimum is sought rather than followed
 # With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
 _MANY_ROWS, _FEW_ENTERING = 20_000, 3
+_CHANCE_GAIN = 3.0  # in scales over rows: what those can gain by chance. A leap that gains no more is not retraced
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
@@ -80,9 +81,10 @@ class Walk:
 
     def __iter__(self) -> Iterator[Level]:
         grid, index, leap, last, overshot = self.grid, 0, 1, None, 0
+        chance = _CHANCE_GAIN * self.problem.scale * np.square(self.held_out.weights).sum() * self._may_leap
         while True:
             level = self._visit(index, last)
-            if last and leap > 1 and (level is None or level.mean < self.best.mean):  # it leapt too far: go back
+            if last and leap > 1 and (level is None or level.mean < self.best.mean - chance):  # too far: go back
                 index, leap, overshot = last.position + 1, 1, index
                 continue
             if level is None:

@@ -137,7 +137,7 @@ class Derivatives:
 
     @property
     def is_whole(self) -> bool:
-        return len(self.columns) == len(self.coef)
+        return len(self.columns) == len(self.coef) and not self.is_rough
 
 
 @dataclass
@@ -145,6 +145,7 @@ class Evaluation(Pass):
     point: Point
     loss: Loss
     result: Derivatives | None = None
+    is_all_the_work = True
 
     @classmethod
     def make(cls, requests: Sequence[Self]) -> None:

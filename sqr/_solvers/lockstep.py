@@ -15,6 +15,8 @@ _Result = TypeVar("_Result")
 
 
 class Pass(ABC):
+    is_all_the_work = False  # what follows it is then mostly Python, for whose lock threads would only contend
+
     @classmethod
     @abstractmethod
     def make(cls, requests: Sequence[Self]) -> None:
@@ -36,6 +38,7 @@ def alone(steps: Steps[_Result]) -> _Result:
 def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
     results: dict[int, _Result] = {}
     asked: dict[int, Pass] = {}
+    light: set[int] = set()
 
     def goes_on(position: int) -> bool:
         try:
@@ -46,7 +49,9 @@ def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
         return position not in asked and position not in results
 
     while unfinished := [position for position in range(len(all_steps)) if position not in results]:
-        in_turns([partial(goes_on, position) for position in unfinished])
+        busy = [position for position in unfinished if position not in light or goes_on(position)]
+        in_turns([partial(goes_on, position) for position in busy])
+        light = {position for position, request in asked.items() if request.is_all_the_work}
         requests = [asked.pop(position) for position in sorted(asked)]
         for kind in dict.fromkeys(type(request) for request in requests):
             kind.make([request for request in requests if type(request) is kind])

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled
 from .base import Solver
-from .coarse import USUAL_ERROR
+from .coarse import TINY, USUAL_ERROR
 from .evaluation import Derivatives, Evaluation, Point
 from .lockstep import Steps
 from .optimality import NEGLIGIBLE_VIOLATION, feasible_score, violation
@@ -27,6 +27,8 @@ _WATCHED = 0.2  # of the KKT residual: a column so close to its penalty is read 
 # Early passes read only the 16-bit copy: if its steps are so fine, in standard deviations, the KKT residual was so far
 # above what rounding adds, and the solve has taken fewer passes than the last number.
 _FINE_STEP, _ROUNDED_KKT, _ROUNDED_PASSES = 1e-3, 3e-5, 10
+_DOUBT_MARGIN = 1.1  # over the largest error so far, which varies a little from pass to pass
+_COLLINEAR = 1e-10  # of a Hessian's trace: what is added to its diagonal before a regression
 _MODEL_TOL = 1e-3  # of the KKT residual: how exactly the quadratic model is minimised
 
 
@@ -74,13 +76,35 @@ def _minimise_model(
             return
 
 
+class _Anchor:
+    """A fit with exact residuals. A rounded pass starts from them, so that only the move from there is rounded."""
+
+    fit: tuple[Floats, Floats] | None = None  # its coefficients and residuals
+
+
+def _with_block(whole: Derivatives, part: Derivatives) -> Floats:
+    """A Hessian that has the part's entries, and the whole's regression of the other columns on those.
+
+    Unlike a plain patchwork, it stays positive semidefinite.
+    """
+    if len(part.columns) == len(whole.columns):
+        return part.hessian
+    old = whole.hessian * (part.curvature / whole.curvature if whole.curvature else 1.0)
+    rows = old[part.columns]
+    block = rows[:, part.columns]
+    slopes = np.linalg.solve(block + (_COLLINEAR * block.trace() or 1.0) * np.eye(len(block)), rows)
+    return old + slopes.T @ (part.hessian - block) @ slopes
+
+
 class ProximalNewton(SmoothSolver):
     """Gives up if a solve takes many passes, as it does on nearly collinear columns or with few rows near the fit."""
 
     def _prepare(self) -> None:
+        self._anchor = _Anchor()  # the stages share it
         self._at: Derivatives | None = None  # at `coef`; between solves, of all columns
-        self._doubt = USUAL_ERROR / 2 * self.X.step * self.X.inverse_sd  # a screening's error, or more
-        self._is_coarse_enough = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
+        self._steps = self.X.step * self.X.inverse_sd  # of the 16-bit copy, in standard deviations
+        self._doubt = USUAL_ERROR / 2  # a screening's error in steps, or more
+        self._is_coarse_enough = bool(self._steps.max() < _FINE_STEP)
         self._everything = np.arange(len(self.coef))
         self._curvature = 1 / (self.spread + self.loss.bandwidth)  # its mean, as last seen; at first a guess
 
@@ -97,36 +121,41 @@ class ProximalNewton(SmoothSolver):
         whole = at
         while True:
             whole = at if at.is_whole else whole
-            # A column that a screening is unlikely to clear would cost two more passes.
-            doubtful = np.flatnonzero(np.abs(whole.score) + self._doubt > penalty.l1)
             kkt = float(_violations_at(at, penalty).max())
             self.has_given_up = passes >= _MOST_PASSES and kkt > tol
             if kkt <= tol or done >= max_iter or kkt == np.inf or self.has_given_up:
                 if at.is_whole:
                     self._at, self.coef, self._working.score[:] = at, at.coef, at.score
                     return kkt, done
-                at, passes = (
-                    (yield from self._evaluate(at.coef, np.union1d(at.columns, doubtful), True, passes)),
-                    passes + 1,
-                )
+                near = self._with_doubtful(at.columns, whole, penalty)
+                at = yield from self._evaluate(at.coef, near, True, passes, 0.0, _with_block(whole, at))
+                passes += 1
                 continue
             # A screening's error is mostly far below its bound, so the bound would misjudge how near the end is.
             likely = max(float(_violations_at(replace(at, error=0 * at.error), penalty).max()), tol)
             goal, near = self._newton_point(at, penalty, likely)
             if is_last := likely * _RATE * len(near) <= tol * math.sqrt(len(self.y)):
-                near = np.union1d(near, doubtful)
+                near = self._with_doubtful(near, whole, penalty)
+            hessian = _with_block(whole, at) if is_last and not at.is_whole else None  # so short a step keeps it
             move, step, done = goal - at.coef, 1.0, done + 1
             start = _slope(at, penalty.l1, move, is_leaving=True)
             # So near the end, rounded scores may promise a descent that no step, however short, would confirm.
             is_unsure = likely <= _ROUNDED_KKT and (at.is_rough or at.error[move[at.columns] != 0].any())
             while True:
                 coef = goal if step == 1 else at.coef + step * move
-                trial = yield from self._evaluate(coef, near, is_last, passes, likely)
+                trial = yield from self._evaluate(coef, near, is_last, passes, likely, hessian)
                 passes, end = passes + 1, _slope(trial, penalty.l1, move, is_leaving=False)
                 if end <= -_OVERSHOOT * start or not start < 0 or is_unsure or passes >= _MOST_PASSES:
                     break
                 step *= min(start / (start - end), 0.5)
             at, self._residual = (trial, self._residual) if passes < _MOST_PASSES else (at, None)
+
+    def _with_doubtful(self, near: Ints, whole: Derivatives, penalty: Penalty) -> Ints:
+        """A column that a screening is unlikely to clear would cost two more passes. Uneven weights widen its error."""
+        self._doubt = max(self._doubt, _DOUBT_MARGIN * (whole.error / (self._steps + TINY)).max())
+        is_near = np.abs(whole.score) + self._doubt * self._steps > penalty.l1
+        is_near[near] = True
+        return np.flatnonzero(is_near)
 
     def _newton_point(self, at: Derivatives, penalty: Penalty, kkt: float) -> tuple[Floats, Ints]:
         """The minimum of the quadratic model, and the columns that are in it or close to entering."""
@@ -138,24 +167,36 @@ class ProximalNewton(SmoothSolver):
         goal[at.columns] = coef
         return goal, at.columns[was_in | (coef != 0) | (np.abs(score) + at.error > own - _WATCHED * kkt)]
 
-    def _evaluate(self, coef: Floats, near: Ints, is_whole: bool, passes: int, kkt: float = 0.0) -> Steps[Derivatives]:
-        """The sample has one entry of X for each row, as they are dear out of order. It doubles in a slow solve."""
+    def _evaluate(
+        self, coef: Floats, near: Ints, is_whole: bool, passes: int, kkt: float = 0.0, hessian: Floats | None = None
+    ) -> Steps[Derivatives]:
+        """Unless the `hessian` is known, it is sampled: one entry of X for each row, as they are dear out of order.
+
+        The sample doubles in a slow solve.
+        """
         columns = self._everything if is_whole else near
         sample = max(len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
         sample *= 2.0 ** max(passes - _QUICK_PASSES, 0)
-        has_all = len(columns) == len(coef)
-        self._residual = None  # other stages may share it, so it is never overwritten
-        residual = np.empty(len(self.y) if has_all else 0)
         may_round = self._is_coarse_enough and passes < _ROUNDED_PASSES
-        is_rough = may_round and not has_all and kkt > _ROUNDED_KKT
-        exact, threshold = near[:0] if is_rough else near, float(self._curvature / sample)
-        point = Point(self.X, self.y, coef, np.flatnonzero(coef), exact, may_round, columns, threshold, residual)
+        is_rough = may_round and not is_whole and kkt > _ROUNDED_KKT
+        has_all = len(columns) == len(coef) and not is_rough
+        self._residual = None  # other stages may share it, so it is never overwritten
+        if has_all:
+            self._anchor.fit = None
+        residual = np.empty(len(self.y) if has_all else 0)
+        y, rest, exact = self.y, coef, near[:0] if is_rough else near
+        if is_rough and self._anchor.fit:
+            y, rest = self._anchor.fit[1], coef - self._anchor.fit[0]
+        threshold = float(self._curvature / sample) if hessian is None else np.inf
+        point = Point(self.X, y, rest, np.flatnonzero(rest), exact, may_round, columns, threshold, residual)
         yield (evaluation := Evaluation(point, self.loss))
-        assert evaluation.result is not None
-        self._curvature, self._residual = evaluation.result.curvature, residual if has_all else None
-        return (
-            replace(evaluation.result, error=np.zeros(len(columns)), is_rough=True) if is_rough else evaluation.result
-        )
+        result = evaluation.result
+        assert result is not None
+        result = replace(result, coef=coef, hessian=result.hessian if hessian is None else hessian)
+        self._curvature = result.curvature
+        if has_all:
+            self._residual, self._anchor.fit = residual, (coef, residual)
+        return replace(result, error=np.zeros(len(columns)), is_rough=True) if is_rough else result
 
 
 def _slope(at: Derivatives, penalty: Floats, move: Floats, is_leaving: bool) -> float:
