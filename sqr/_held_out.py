@@ -1,5 +1,7 @@
 """The held-out rows of all folds, end to end, and their losses."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from ._batch import Runs
@@ -25,7 +27,7 @@ class HeldOut:
         design = problem.design
         self._folds, self._loss, self._spread = folds, problem.loss, design.y_spread
         self._rows = np.concatenate([fold.held_out for fold in folds])
-        self._starts = np.cumsum([0] + [len(fold.held_out) for fold in folds[:-1]])
+        self._slices = [slice(*ends) for ends in pairwise(accumulate((len(f.held_out) for f in folds), initial=0))]
         self.weights = design.stored.weights[self._rows] / design.stored.weights[self._rows].sum()
         self.training_share = np.mean([np.count_nonzero(fold.X.weights) for fold in folds]) / len(design.rows)
         is_far = (np.abs(design.y) > _FAR * self._spread) & (problem.loss.kernel != SQUARED)
@@ -86,8 +88,9 @@ class HeldOut:
         """The part of each outlier's loss that no fit avoids."""
         return np.maximum(least_losses - self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max(), 0)
 
-    def sum_by_fold(self, values: Floats | float) -> Floats:
-        return np.add.reduceat(self.weights * values, self._starts, axis=-1)
+    def sum_by_fold(self, values: Floats) -> Floats:
+        """Of the weighted values. The rows are the last axis."""
+        return np.array([values[..., rows] @ self.weights[rows] for rows in self._slices]).T
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)

@@ -23,6 +23,7 @@ from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
+from ._threads import in_pieces
 from ._weights import Structure, Weights
 
 SOLVERS: dict[str, type[Solver]] = {"auto": Newton, "cd": CoordinateDescent, "admm": ADMM}
@@ -30,6 +31,7 @@ Start = tuple[Floats, float] | None  # slopes and an intercept in the user's uni
 _MOST_STAGES = 1000
 _EXPLORING_STEPS = 500  # from the alpha before, Newton needs tens unless rounding has stalled it
 _FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
+_PIECE = 8_000_000  # entries of X that a thread takes at a time
 WARM_STAGES = 3  # later stages differ so little that they share a solver
 
 
@@ -182,7 +184,8 @@ class Reweighting:
         """For each penalised column that can enter the model with none of them, the alpha at which it would."""
         penalised, score = np.flatnonzero(self.weights.is_penalised), np.zeros(len(self.X.center))
         alone(self._solve_unpenalised())
-        correlate(self.X, penalised, self.last.slopes(), score)
+        slopes, piece = self.last.slopes(), _PIECE // len(self.y) + 4
+        in_pieces(lambda at: correlate(self.X, penalised[at], slopes, score), len(penalised), piece)
         levels = self.weights.entry_levels(np.where(np.abs(score) > self.problem.tol, score, 0.0))
         return levels[levels > 0]
 

@@ -6,8 +6,8 @@ Work is split in the same way however many threads there are, so their number ch
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from scipy import sparse
 
+from ._blas import one_blas_thread
 from ._compile import Floats
 
 _Item = TypeVar("_Item")
@@ -27,22 +28,28 @@ _CACHED_ROWS = 65_536  # so many rows of a few vectors stay in a core's own cach
 
 
 class _Pool(NamedTuple):
-    executor: ThreadPoolExecutor
+    executor: ThreadPoolExecutor  # of all threads but the caller's, which works too: waking a thread is slow
     size: int
     is_closing: threading.Event
 
 
-_POOL: ContextVar[_Pool | None] = ContextVar("pool", default=None)  # None in the pool's own threads
+_POOL: ContextVar[_Pool | None] = ContextVar("pool", default=None)  # None within shared work
 
 
 @contextmanager
 def threads(n_jobs: int | None, X: Any) -> Iterator[None]:
     """Within this, `each` uses `n_jobs` threads, if X has enough entries to gain from them."""
     entries = X.size * (_SPARSE_COST if sparse.issparse(X) else 1)
-    if entries < LEAST_ENTRIES or (count := effective_n_jobs(n_jobs)) == 1:
+    if entries < LEAST_ENTRIES:
         yield
         return
-    pool = _Pool(ThreadPoolExecutor(count), count, threading.Event())
+    with one_blas_thread, _pooled(count) if (count := effective_n_jobs(n_jobs)) > 1 else nullcontext():
+        yield
+
+
+@contextmanager
+def _pooled(count: int) -> Iterator[None]:
+    pool = _Pool(ThreadPoolExecutor(count - 1), count, threading.Event())
     token = _POOL.set(pool)
     try:
         yield
@@ -57,7 +64,13 @@ def each(function: Callable[[_Item], _Result], items: Iterable[_Item], rows: flo
     pool = _POOL.get()
     if not pool or rows <= _CACHED_ROWS or (isinstance(items, Sized) and len(items) == 1):
         return map(function, items)
-    return pool.executor.map(function, items)
+    submitted = [(pool.executor.submit(function, item), item) for item in items]
+    token = _POOL.set(None)
+    try:
+        own = {future: function(item) for future, item in submitted if future.cancel()}
+    finally:
+        _POOL.reset(token)
+    return (own.pop(future) if future in own else future.result() for future, _ in submitted)
 
 
 def in_turns(tasks: Sequence[Callable[[], bool]]) -> None:
@@ -66,23 +79,26 @@ def in_turns(tasks: Sequence[Callable[[], bool]]) -> None:
     The last few take turns, so that they end together: else a thread would idle through the fifth of five folds.
     """
     pool, waiting = _POOL.get(), deque(tasks)
-    if not pool or len(tasks) == 1:
+    if not pool or len(tasks) <= 1:
         for task in tasks:
             while task():
                 pass
         return
 
-    def work() -> None:
+    def work(_: int) -> None:
         while not pool.is_closing.is_set():
             try:
                 task = waiting.popleft()
             except IndexError:
                 return
-            if task():
-                (waiting.append if len(waiting) < pool.size else waiting.appendleft)(task)
+            try:
+                if task():
+                    (waiting.append if len(waiting) < pool.size else waiting.appendleft)(task)
+            except BaseException:
+                pool.is_closing.set()
+                raise
 
-    for ended in as_completed([pool.executor.submit(work) for _ in range(min(pool.size, len(tasks)))]):
-        ended.result()
+    list(each(work, range(min(pool.size, len(tasks)))))
 
 
 def in_pieces(function: Callable[[slice], object], length: int, piece: int) -> None:

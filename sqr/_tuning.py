@@ -41,7 +41,7 @@ class Curve:
         self._offset = float(held_out.weights @ offsets)
         sums = np.array(fold_sums) + held_out.sum_by_fold(offsets - held_out.unavoidable(least + offsets))
         self.alphas, self.mean = np.array(alphas), np.array(means) + self._offset
-        self.se = _standard_error(sums, held_out.sum_by_fold(1.0))
+        self.se = _standard_error(sums, held_out.sum_by_fold(np.ones(len(least))))
         # With few folds the standard error can be small by chance, so also allow for the rows' own scatter.
         self._margin = np.maximum(self.se, sums.sum(axis=1) * np.linalg.norm(held_out.weights))
 

@@ -7,8 +7,9 @@ import pytest
 from reference import KERNEL_LAWS, PENALTIES, kkt_residual, make_data
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _threads
+from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _reweighting, _threads, quantile_path
 from sqr._solvers import coarse, evaluation, lockstep, packing, screening
 
 
@@ -182,6 +183,36 @@ def test_an_interruption_ends_the_other_threads_work():
         lockstep.together([interrupted(), long()])
     assert has_started.is_set()
     assert not has_ended.is_set()
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.9])
+@pytest.mark.parametrize("spread", [0, 1, 1.5])
+def test_uneven_weights_do_not_stall_the_tall_solver(monkeypatch, spread, quantile):
+    """Its screening is less exact then, and must not leave one column after another in doubt."""
+    rng = np.random.default_rng(0)
+    X, weights = rng.standard_normal((60_000, 20)), np.exp(spread * rng.standard_normal(60_000))
+    monkeypatch.setattr(_reweighting, "Newton", lambda *_: pytest.fail("it gave up"))
+    monkeypatch.setitem(_reweighting.SOLVERS, "auto", _reweighting.Newton)
+    y = X[:, :3].sum(axis=1) + rng.standard_t(3, len(X))
+    path = quantile_path(X, y, sample_weight=weights, alphas=np.geomspace(0.01, 0.001, 8), quantile=quantile)
+    assert path.kkt_residuals.max() <= 1e-6
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_until_the_last_large_fit_ends():
+    first, second = (_threads.threads(None, np.empty(_threads.LEAST_ENTRIES)) for _ in range(2))
+    with threadpool_limits(2):
+        if not blas_threads():
+            pytest.skip("this BLAS has no threads that can be limited")
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in blas_threads()
+        second.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
+        assert blas_threads() == {2}
 
 
 @pytest.mark.parametrize("kind", ["weak signals", "contrast", "all matter"])
