@@ -22,7 +22,7 @@ _PANEL, _ROWS = 500, 2048
 _TWO_THREADS = 2e8  # multiplications, from which two such calls are made at once
 
 
-def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: type) -> Steps[Floats]:
+def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: Any) -> Steps[Floats]:
     rows, result = np.flatnonzero(curvature), np.zeros((len(active), len(active) - known))
     unit = curvature.max() or 1.0  # keeps single precision clear of underflow
     read: Any = gather_roughly if dtype is np.float32 and len(X.coarse) else gather
