@@ -72,10 +72,10 @@ def _rescale(dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
 
 
-def _zeros(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
+def _empty(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
     """For X and its 16-bit copy. They start on a cache line, and are one block, which the next fit can reuse."""
     size = shape[0] * shape[1]
-    raw = np.zeros(10 * size + 64, np.uint8)
+    raw = np.empty(10 * size + 64, np.uint8)
     raw = raw[-raw.ctypes.data % 64 :][: 10 * size]
     return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
 
@@ -208,7 +208,8 @@ def _blank(p: int, weights: Floats) -> Columns:
 
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
     n, shape = len(rows), (len(blank.step), len(blank.weights))
-    dense, coarse = _zeros(shape)
+    dense, coarse = _empty(shape)
+    dense[-1], dense[:, n:] = 0.0, 0.0
     stored = blank._replace(dense=dense, coarse=coarse)
 
     def transpose(block: slice) -> None:

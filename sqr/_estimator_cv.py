@@ -160,7 +160,8 @@ class SmoothedQuantileRegressorCV(QuantileModel):
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:
         posed = self._pose(X, y, weights)
         folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state)
-        search = Search(self.alphas, self.tune_on, self.early_stop, posed.pilot if self.scale == "auto" else None)
+        pilot = posed.pilot if self.scale == "auto" else None
+        search = Search(self.alphas, self.tune_on, self.early_stop, pilot, self.rule)
         fits = []
         for position, quantile in enumerate(self._quantiles()):
             fit_one = partial(self._fit_one, folds, search, self._start(position))

@@ -1,6 +1,7 @@
 """The held-out rows of all folds, end to end, and their losses."""
 
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,18 @@ from ._threads import by_rows, each
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
 _NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
 _TIE = 1e-9  # in spreads of y; a smaller residual is rounding
+
+
+class Level(NamedTuple):
+    """The folds' fits at one alpha."""
+
+    position: int  # in the grid
+    alpha: float
+    residual: Floats  # of every held-out row
+    losses: Floats
+    fold_sums: Floats  # of the weighted losses
+    mean: float
+    size: float  # of the folds' Lasso fits, on average
 
 
 class HeldOut:

@@ -27,12 +27,14 @@ class Curve:
         self._refit: tuple[tuple[int, bool], Floats] | None = None
         self.held_out = held_out = HeldOut(problem, folds)
         walk = Walk(self._tuned, held_out, search)
-        alphas, means, fold_sums, least = [], [], [], np.full(len(held_out.weights), np.inf)
+        visited: list[tuple[float, float, Floats]] = []
+        least = np.full(len(held_out.weights), np.inf)
         for level in walk:
-            alphas.append(level.alpha)
-            means.append(level.mean)
-            fold_sums.append(level.fold_sums)
+            while visited and visited[-1][0] <= level.alpha:
+                visited.pop()
+            visited.append((level.alpha, level.mean, level.fold_sums))
             np.minimum(least, level.losses, out=least)
+        alphas, means, fold_sums = zip(*visited, strict=True)
         Convergence.worst([run.convergence for run in walk.runs]).warn(problem.tol, " in a fold")
         self._best, self._grid = walk.best, walk.grid
         self._is_cut_short, self._is_wide_ridge = walk.is_cut_short, walk.is_wide_ridge

@@ -4,14 +4,15 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ._batch_loop import Reach
 from ._compile import Floats
 from ._grid import make_grid
-from ._held_out import HeldOut
+from ._held_out import HeldOut, Level
+from ._leaps import STRIDE, Leaps
 from ._pilot import Pilot
 from ._reweighting import Problem
 from ._robust import robust_spread, weighted_quantile
@@ -20,10 +21,7 @@ from ._robust import robust_spread, weighted_quantile
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
-_SEARCH_STRIDE = 4  # in spare alphas, while a better minimum is sought rather than followed
-# With so many held-out rows, the walk leaps while the loss does not fall, to where so many new columns would enter.
-_MANY_ROWS, _FEW_ENTERING = 20_000, 3
-_CHANCE_GAIN = 3.0  # in scales over rows: what those can gain by chance. A leap that gains no more is not retraced
+_MANY_ROWS = 20_000  # held out, from which the walk leaps
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
@@ -41,16 +39,7 @@ class Search:
     tune_on: str
     early_stop: bool
     pilot: Pilot | None = None  # the walk does not end before it has found what this did
-
-
-class Level(NamedTuple):
-    position: int  # in the grid
-    alpha: float
-    residual: Floats  # of every held-out row
-    losses: Floats
-    fold_sums: Floats  # of the weighted losses
-    mean: float
-    size: float  # of the folds' Lasso fits, on average
+    rule: str = "min"
 
 
 def _flooded(size: float) -> float:
@@ -67,7 +56,7 @@ def _clearly_worse(level: Level, best: Level, weights: Floats, is_wide_ridge: bo
 
 
 class Walk:
-    """Gives the levels that it visits, in falling order of alpha, and keeps the `best` so far."""
+    """Gives the levels that it visits, and keeps the `best` so far. Each takes back any with no higher alpha."""
 
     def __init__(self, problem: Problem, held_out: HeldOut, search: Search) -> None:
         self.problem, self.held_out, self._search = problem, held_out, search
@@ -75,17 +64,18 @@ class Walk:
         self.is_cut_short = False  # by an alpha that could not be solved, while the loss still fell
         self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
         self._may_stop = search.early_stop and self.grid.is_ours
-        self._may_leap = self._may_stop and len(held_out.weights) >= _MANY_ROWS
-        self.runs = held_out.runs(problem)
+        self.runs, rows = held_out.runs(problem), float(1 / (held_out.weights @ held_out.weights))
+        may_leap = self._may_stop and len(held_out.weights) >= _MANY_ROWS
+        self._leaps = Leaps(self.grid, self.runs[0], rows, search.rule == "min") if may_leap else None
         self._ahead: deque[Level] = deque()
 
     def __iter__(self) -> Iterator[Level]:
-        grid, index, leap, last, overshot = self.grid, 0, 1, None, 0
-        chance = _CHANCE_GAIN * self.problem.scale * np.square(self.held_out.weights).sum() * self._may_leap
+        index, last, leaps = 0, None, self._leaps
         while True:
             level = self._visit(index, last)
-            if last and leap > 1 and (level is None or level.mean < self.best.mean - chance):  # too far: go back
-                index, leap, overshot = last.position + 1, 1, index
+            if leaps and last and (origin := leaps.turning_back(index, level, last, self.best)):
+                index, last = origin.position + 1, origin
+                self.best: Level = min(self.best, origin, key=lambda other: other.position)
                 continue
             if level is None:
                 self.is_cut_short = last is self.best
@@ -93,26 +83,16 @@ class Walk:
             if last is None:
                 self._top_mean = level.mean
             if last is None or level.mean < self.best.mean:
-                self.best: Level = level
+                self.best = level
             yield level
-            if index == len(grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
+            if index == len(self.grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
                 return
-            room = (overshot - index) // 2 if index < overshot else grid.count - 1 - index
-            leap = min(self._leap(level, last, leap), room) if self._may_leap and last else 1
+            leap = leaps.length(level, last, self.best) if leaps and last else 1
             index, last = index + leap if leap > 1 else self._next_index(level, last), level
-
-    def _leap(self, level: Level, last: Level, before: int) -> int:
-        """A concave penalty gives one fit over a long run of alphas, until new columns are about to enter."""
-        if level.mean != last.mean:
-            return 1 if level is self.best else _SEARCH_STRIDE
-        run = self.runs[0]
-        entries = np.sort(np.append(run.waiting_levels(run.last)[1], np.zeros(_FEW_ENTERING)))
-        clear = int((self.grid.levels > entries[-_FEW_ENTERING]).sum()) - level.position
-        return max(min(_SEARCH_STRIDE * before, clear), _SEARCH_STRIDE)
 
     def _reach(self, index: int, last: Level | None) -> Reach:
         """Up to there, the walk will not stop."""
-        if self._may_leap or index >= self.grid.count:
+        if self._leaps or index >= self.grid.count:
             return Reach()
         if not self._may_stop:
             return Reach(self.grid.count)
@@ -138,7 +118,7 @@ class Walk:
             return None
         level = self._ahead.popleft()
         noise = _ROUNDING * (abs(level.mean) + self.problem.design.y_spread)
-        if self._may_leap:
+        if self._leaps:
             noise += _SOLVER_NOISE * self.problem.tol * min(abs(level.mean), self.problem.scale)
         if last and abs(level.mean - last.mean) <= noise:
             return level._replace(mean=last.mean)  # on a plateau, rounding must not choose the alpha
@@ -190,5 +170,5 @@ class Walk:
             return level.position + 1
         if last and level.size >= self.problem.design.n_free and self._has_settled(level, last):
             return end
-        stride = 2 * _SEARCH_STRIDE if self._may_leap else _SEARCH_STRIDE
+        stride = 2 * STRIDE if self._leaps else STRIDE
         return min(level.position + (1 if level is self.best else stride), end)

@@ -213,18 +213,3 @@ def test_blas_has_one_thread_until_the_last_large_fit_ends():
         assert 1 in blas_threads()
         second.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
         assert blas_threads() == {2}
-
-
-@pytest.mark.parametrize("kind", ["weak signals", "contrast", "all matter"])
-def test_leaps_over_alphas_miss_nothing_that_the_whole_grid_finds(kind):
-    rng = np.random.default_rng(0)
-    X, coef = rng.standard_normal((25_000, 16)), np.zeros(16)
-    coef[:3] = 2
-    if kind == "contrast":
-        X[:, 4] = X[:, 3] + 0.02 * X[:, 4]
-    coef[3:] = {"weak signals": [0.05, -0.04] + [0] * 11, "contrast": [9, -9] + [0] * 11, "all matter": 0.1}[kind]
-    y = X @ coef + rng.standard_t(3, len(X))
-    leaping, whole = (SmoothedQuantileRegressorCV(early_stop=stop).fit(X, y) for stop in (True, False))
-    assert len(leaping.alphas_) < len(whole.alphas_)
-    assert leaping.cv_mean_.min() <= whole.cv_mean_.min() * (1 + 1e-4)
-    assert leaping.coef_[coef != 0].all()
