@@ -84,7 +84,8 @@ def _moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, 
     """What to subtract from each stored column and what to multiply it by, under each row of `weights`."""
     if len(X.dense):
         anchors, sums = weights.argmax(axis=1), np.zeros((len(X.dense), len(weights), 2))
-        piece = max(_PIECE // weights.shape[1], _LEAST_COLUMNS)
+        pairs = math.ceil(len(sums) / (2 * max(_PIECE // weights.shape[1], _LEAST_COLUMNS)))
+        piece = math.ceil(len(sums) / (2 * pairs)) if X.dense.size > _PIECE else len(sums)  # two threads end together
         in_pieces(lambda at: _dense_moments(X.dense[at], weights, anchors, sums[at]), len(sums), piece)
         first, second = np.ascontiguousarray(sums.T)
         with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ from .columns import Columns
 from .optimality import COUNT, IS_CURRENT, WorkingSet
 
 _NEAR = 0.88  # of its penalty: a column that may be above it is screened, and so is ready for the next alpha too
-_MOST_SHARE = 0.6  # of all columns: beyond it, a whole pass is cheaper, since folds share that
+_MOST_SHARE = 0.6  # of all columns: beyond it, a whole pass is about as cheap, and leaves fresher bounds
 _SINGLE_ROUNDING = 1e-7  # relative, of the slopes that are kept
 
 

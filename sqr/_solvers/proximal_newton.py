@@ -6,6 +6,7 @@ All the time goes on reading X, so an iteration reads it once, and all folds sha
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -115,6 +116,13 @@ class ProximalNewton(SmoothSolver):
 
     def rest(self) -> None:
         self._residual = None
+
+    def fork(self) -> Self:
+        """The residuals are shared, since they are never overwritten."""
+        residual, self._residual = self._residual, None
+        other = super().fork()
+        self._residual = other._residual = residual
+        return other
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         at, passes, done = self._at or (yield from self._evaluate(self.coef, np.flatnonzero(self.coef), True, 0)), 0, 0
