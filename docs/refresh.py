@@ -408,7 +408,7 @@ def scaling() -> str:
 
 @block
 def tables_minutes() -> str:
-    return f"{read('benchmarks', 'studies').groupby('study')['wall'].first()['tables'] / 60:.0f}"
+    return f"{read('benchmarks', 'studies').groupby('study')['wall'].first()['tables'] / 60:.1f}"
 
 
 @block
