@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
-from .._lanes import WIDTH, differs, exceeds, load, magnitude, plus, plus_product, repeat
+from .._lanes import WIDTH, differs, exceeds, load, magnitude, minus, plus, repeat
 from .columns import Columns, correlate
 from .lockstep import Pass
 from .screening import products, shared_products, to_scores
@@ -77,12 +77,12 @@ def violation(coef: float, score: float, penalty: float, positive: bool) -> floa
 
 
 @inner_leaf
-def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, share: float, margin: float, out: Ints) -> int:
-    """List the nonzero columns, and those whose scores may be above share * penalty - margin. Returns their number."""
+def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, margin: float, out: Ints) -> int:
+    """List the nonzero columns, and those whose scores may be above penalty - margin. Returns their number."""
     score, error, count, tail = working.score, working.error, 0, len(coef) - len(coef) % WIDTH
     for j in range(0, tail, WIDTH):
         most = plus(magnitude(load(score, j)), load(error, j))
-        limit = plus_product(repeat(-margin), repeat(share), load(penalty, j))
+        limit = minus(load(penalty, j), repeat(margin))
         found = exceeds(most, limit) | differs(load(coef, j), repeat(0.0))
         if found:
             for lane in range(WIDTH):
@@ -90,7 +90,7 @@ def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, share: flo
                 count += (found >> lane) & 1
     for j in range(tail, len(coef)):
         out[count] = j
-        count += not abs(score[j]) + error[j] <= share * penalty[j] - margin or coef[j] != 0.0
+        count += not abs(score[j]) + error[j] <= penalty[j] - margin or coef[j] != 0.0
     return count
 
 
@@ -198,7 +198,7 @@ def check(
     """
     score, listed, scratch = working.score, working.listed, np.empty((2, len(coef)), np.int64)
     refresh_scores(X, slope, working)
-    suspects = scratch[0, : list_suspects(coef, penalty, working, 1.0, 0.0, scratch[0])]
+    suspects = scratch[0, : list_suspects(coef, penalty, working, 0.0, scratch[0])]
     make_exact(X, slope, suspects, working, scratch[1])
     kkt = _largest_violation(suspects, coef, score, penalty, positive)
     if kkt <= tol:
@@ -208,7 +208,7 @@ def check(
         if coef[j] != 0.0:
             listed[count] = j
             count += 1
-    near = scratch[0, : list_suspects(coef, penalty, working, 1.0, margin, scratch[0])]
+    near = scratch[0, : list_suspects(coef, penalty, working, margin, scratch[0])]
     watched, left_out = shortlist(near, score, penalty, coef, positive, margin, LEAST_NEW + count // 2, listed[count:])
     working.status[COUNT] = count + watched
     return kkt, left_out
@@ -220,7 +220,7 @@ def known_residual(coef: Floats, penalty: Floats, positive: bool, working: Worki
     if not working.status[IS_CURRENT]:
         return np.inf
     suspects = np.empty(len(coef), np.int64)
-    suspects = suspects[: list_suspects(coef, penalty, working, 1.0, 0.0, suspects)]
+    suspects = suspects[: list_suspects(coef, penalty, working, 0.0, suspects)]
     for j in suspects:
         if working.error[j] > 0.0:
             return np.inf
