@@ -41,7 +41,8 @@ def _is_on_atom(pilot: Pilot, quantile: float) -> bool:
     design = pilot.problem.design
     n, rows = design.effective_rows, slice(len(design.rows))
     weights, window = design.stored.weights[rows], _window(quantile, n)
-    if np.unique_counts(design.y[rows]).counts.max() < window * len(weights):
+    ordered, tied = np.sort(design.y[rows]), math.ceil(window * len(weights))
+    if tied > len(ordered) or not (ordered[tied - 1 :] == ordered[: len(ordered) - tied + 1]).any():
         return False
     exact = pilot.refitted(quantile, 0.0)
     return bool(weights @ (np.abs(exact.residual[rows]) <= _ROUNDING * design.y_spread) >= window + exact.size / n)

@@ -24,6 +24,7 @@ from ._pilot import Pilot, fit_pilot
 from ._progress import progress
 from ._reweighting import Problem, Solution, Start
 from ._robust import uncrossed
+from ._solvers.columns import support
 from ._weights import Structure
 
 if TYPE_CHECKING:
@@ -112,7 +113,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         return bootstrap_summary(self._selections, column_names(self), level, n_boot, seed)
 
     def _validate_params(self) -> None:
-        check_parameters(self.get_params(deep=False))
+        check_parameters(vars(self))
 
     def _quantiles(self) -> list[float]:
         return [float(q) for q in np.atleast_1d(self.quantile)]
@@ -158,7 +159,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         y = y.copy()
         self._selections = [
             Selection(X[:, kept], y, weights, kept, loss, bool(self.fit_intercept), float(self.tol), groups)
-            for loss, kept in zip(self._losses, map(np.flatnonzero, np.atleast_2d(self.coef_)), strict=True)
+            for loss, kept in zip(self._losses, map(support, np.atleast_2d(self.coef_)), strict=True)
         ]
 
     def __setstate__(self, state: dict[str, Any]) -> None:

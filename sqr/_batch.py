@@ -4,9 +4,9 @@ outweigh them.
 A batch is only a short cut: it stops at anything unusual, and `Reweighting.fitting` goes on with the same solvers.
 """
 
-import copy
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,15 @@ from ._penalties import ADAPTIVE
 from ._progress import silent
 from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import LARGE_FACTOR, ActiveSet
+from ._solvers.columns import support
 from ._solvers.lockstep import Steps, together
-from ._solvers.newton import Newton, State, new_scratch
+from ._solvers.newton import Newton, State, scratch_for
 from ._solvers.optimality import WorkingSet
 
 _MOST_ROWS = 10_000  # with more, a solve outweighs its Python
 _MOST_RESIDUALS = 20_000  # that are kept ahead: so many stay in cache
+_MOST_AHEAD = 4  # alphas that runs outside a batch fit before they wait for each other
+_ENTRIES_PER_RESIDUAL = 15  # of X, for each residual that they keep meanwhile: so X stays the bulk of the memory
 _FACTOR_ENTRIES = 140_000  # in all, at first: few fits need more, and memory fresh from the system is slow
 
 
@@ -54,14 +57,15 @@ class _Batch:
     """Moves the state of the runs' solvers into arrays that they share."""
 
     def __init__(self, runs: Sequence[Reweighting], n_stages: int, watched: Sequence[Ints]) -> None:
-        self._runs, problem, states, solvers = runs, runs[0].problem, [], []
+        self._runs = list(runs)  # `Runs` holds the batch, and a cycle would keep X alive after the fit
+        problem, states, solvers = runs[0].problem, [], []
         self._watched = Watched(np.concatenate(watched), np.cumsum([0, *map(len, watched)]))
         for run in runs:
             own: Any = run.solvers
             states += [solver.state for solver in own] + [own[-1].state] * (n_stages - len(own))
-            own += [copy.copy(own[-1]) for _ in range(n_stages - len(own))]
+            own += [own[-1].twin() for _ in range(n_stages - len(own))]
             solvers += own
-        self._states = _stacked(states)
+        self._states, self.solvers = _stacked(states), solvers
         for at, solver in enumerate(solvers):
             solver.state = state_of(self._states, at)
         X = runs[0].X._replace(
@@ -73,7 +77,7 @@ class _Batch:
         derivatives(
             task.loss, residual.ravel(), X.weights.repeat(n_stages, 0).ravel(), slopes.ravel(), curvatures.ravel()
         )
-        self._spare = Spare(slopes, curvatures, np.zeros(len(runs), np.int64), new_scratch(runs[0].X))
+        self._spare = Spare(slopes, curvatures, np.zeros(len(runs), np.int64), scratch_for(runs[0].X))
         units, to_sizes = zip(*((run.weights.unit.l1, run.weights.to_size) for run in runs), strict=True)
         self._stages = Stages(problem.family.code, problem.concavity, np.array(units), np.array(to_sizes))
         self.has_failed = False
@@ -109,25 +113,45 @@ class Runs(list[Reweighting]):
         super().__init__(runs)
         self._watched = watched
         self._batch: _Batch | None = None
+        X = runs[0].X
+        ahead = (X.dense.size + len(X.data)) // (_ENTRIES_PER_RESIDUAL * sum(map(len, watched)))
+        self._most_ahead = 1 if _n_stages(runs[0].problem) else min(max(ahead, 1), _MOST_AHEAD)
 
     def fit(self, alphas: Floats, reach: Reach, may_fail: bool = False) -> Fitted:
         """Fit the first alpha, and more if that is quick. None at all, if it `may_fail` and does."""
-        if batch := self._batch or _Batch.of(self, self._watched):
+        while batch := self._batch or _Batch.of(self, self._watched):
             self._batch, fitted = batch, batch.fit(alphas, reach)
             if len(fitted.sizes):
                 return fitted
-        self._batch = None  # Python may give the solvers other arrays
-        if not all(together([_fitting(run, float(alphas[0]), may_fail) for run in self])):
-            return Fitted(np.empty((0, 0)), np.empty((0, 0, 2), np.int64))
-        ends = np.cumsum([len(rows) for rows in self._watched])
-        residuals = np.empty((1, ends[-1]))
+            self._batch = None
+            if not any(solver.make_room() for solver in batch.solvers):
+                break
+        return self._fit_apart(alphas[: 1 if may_fail else min(reach.alphas, self._most_ahead)], reach, may_fail)
 
-        def copy_residuals(at: int) -> None:
-            rows = self._watched[at]
-            self[at].last.residual.take(rows, out=residuals[0, ends[at] - len(rows) : ends[at]], mode="clip")
+    def _fit_apart(self, alphas: Floats, reach: Reach, may_fail: bool) -> Fitted:
+        """Each run goes as far as it can before it waits for the others."""
+        starts = [0, *accumulate(map(len, self._watched))]
+        residuals, sizes = np.empty((len(alphas), starts[-1])), np.empty((len(alphas), len(self), 2), np.int64)
 
-        list(_threads.each(copy_residuals, range(len(self)), ends[-1]))
-        return Fitted(residuals, np.array([[(run.lasso_size, np.count_nonzero(run.last.coef)) for run in self]]))
+        def record(level: int, at: int) -> None:
+            run, out = self[at], residuals[level, starts[at] : starts[at + 1]]
+            run.last.residual.take(self._watched[at], out=out, mode="clip")
+            sizes[level, at] = run.lasso_size, len(support(run.last.coef))
+
+        def fitting(at: int) -> Steps[int]:
+            for level, alpha in enumerate(alphas.tolist()):
+                if level:
+                    record(level - 1, at)
+                    if sizes[level - 1, at, 0] > reach.most_size:
+                        return level
+                if not (yield from _fitting(self[at], alpha, may_fail)):
+                    return level
+            return len(alphas)
+
+        done = min(counts := together([fitting(at) for at in range(len(self))]))
+        if done:
+            list(_threads.each(lambda at: record(counts[at] - 1, at), range(len(self)), starts[-1]))
+        return Fitted(residuals[:done], sizes[:done])
 
 
 def _fitting(run: Reweighting, alpha: float, may_fail: bool) -> Steps[bool]:

@@ -111,3 +111,9 @@ def no_index() -> int:
 def zero() -> int:
     """0, for the same reason."""
     return np.int64(0)  # type: ignore[return-value]
+
+
+@inner_leaf
+def reciprocal(size: float) -> float:
+    """Of a number above zero. Were it a plain quotient, the compiler would divide at each product with it."""
+    return max(1.0 / size, 0.0)

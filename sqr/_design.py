@@ -1,73 +1,44 @@
 """The data as the solvers want it: standardised once, and shared by every fold."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._compile import Floats, Ints, compiled, compiled_leaf
+from ._compile import Floats, Ints, compiled_leaf
+from ._moments import PIECE, moments
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
 from ._solvers.coarse import largest_size
-from ._solvers.columns import COARSE_RANGE, Columns, combine
-from ._threads import in_pieces
+from ._solvers.columns import COARSE_RANGE, Columns, combine, support
+from ._threads import each, in_pieces, pieces
 
 # With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
 _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 1000, 200
-_PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
-_BLOCK, _LEAST_COLUMNS = 1024, 16  # the folds' weights of so many rows stay in cache, and serve so many columns
+_TILE_ROWS = 1024  # transposed at a time: a cache line of each stays in cache
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
 @compiled_leaf
-def _dense_moments(dense: Floats, weights: Floats, anchors: Ints, sums: Floats) -> None:
-    """Add up sums[j, k]: the first two moments of column j under weights[k].
-
-    They are taken about the value in row anchors[k], so that a constant column has exactly zero spread.
-    """
-    for start in range(0, dense.shape[1], _BLOCK):
-        for j in range(len(dense)):
-            for k in range(len(weights)):
-                origin, first, second = dense[j, anchors[k]], 0.0, 0.0
-                for i in range(np.uint64(start), np.uint64(min(start + _BLOCK, dense.shape[1]))):
-                    deviation = dense[j, i] - origin
-                    first += weights[k, i] * deviation
-                    second += weights[k, i] * deviation * deviation
-                sums[j, k, 0] += first
-                sums[j, k, 1] += second
-
-
-@compiled
-def _sparse_moments(data: Floats, indices: Ints, indptr: Ints, weights: Floats, mean: Floats, sd: Floats) -> None:
-    n_rows = np.count_nonzero(weights)
-    for j in range(len(mean)):
-        origin, stored = 0.0, 0
-        for at in range(indptr[j], indptr[j + 1]):
-            if weights[indices[at]] > 0.0:
-                origin, stored = data[at], stored + 1
-        origin = origin if stored == n_rows else 0.0
-        first = second = 0.0
-        for at in range(indptr[j], indptr[j + 1]):
-            first += weights[indices[at]] * (data[at] - origin)
-            second += weights[indices[at]] * (data[at] - origin) ** 2
-        mean[j], sd[j] = origin + first, math.sqrt(abs(second - first * first))
-
-
-@compiled
-def _rescale(dense: Floats, n: int, shift: Floats, gain: Floats, coarse: NDArray[np.int16], step: Floats) -> None:
-    """Standardise in place, and make the coarse copy."""
-    for j in range(len(dense)):
-        by, times = shift[j], gain[j]
+def _rescale(X: Columns, low: int, high: int, n: int, shift: Floats, gain: Floats) -> None:
+    """Standardise those columns in place, make their coarse copy, and note what rounding left of their moments."""
+    dense, coarse, weights = X.dense, X.coarse, X.weights
+    for j in range(low, high):
+        by, times, first, second = shift[j], gain[j], 0.0, 0.0
         for i in range(n):
-            dense[j, i] = (dense[j, i] - by) * times
-        step[j] = largest_size(dense[j]) / COARSE_RANGE
-        times = 1.0 / step[j] if step[j] > 0.0 else 0.0
+            dense[j, i] = value = (dense[j, i] - by) * times
+            first, second = first + weights[i] * value, second + weights[i] * value * value
+        X.center[j], X.inverse_sd[j] = first, 1.0 / math.sqrt(second - first * first) if times else 0.0
+        X.step[j] = largest_size(dense[j]) / COARSE_RANGE
+        times = 1.0 / X.step[j] if X.step[j] > 0.0 else 0.0
         for i in range(dense.shape[1]):
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
 
@@ -78,28 +49,6 @@ def _empty(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
     raw = np.empty(10 * size + 64, np.uint8)
     raw = raw[-raw.ctypes.data % 64 :][: 10 * size]
     return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
-
-
-def _moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, Floats]:
-    """What to subtract from each stored column and what to multiply it by, under each row of `weights`."""
-    if len(X.dense):
-        anchors, sums = weights.argmax(axis=1), np.zeros((len(X.dense), len(weights), 2))
-        pairs = math.ceil(len(sums) / (2 * max(_PIECE // weights.shape[1], _LEAST_COLUMNS)))
-        piece = math.ceil(len(sums) / (2 * pairs)) if X.dense.size > _PIECE else len(sums)  # two threads end together
-        in_pieces(lambda at: _dense_moments(X.dense[at], weights, anchors, sums[at]), len(sums), piece)
-        first, second = np.ascontiguousarray(sums.T)
-        with np.errstate(all="ignore"):
-            mean, sd = first + X.dense[:, anchors].T, np.sqrt(np.abs(second - first * first))
-    else:
-        mean, sd = np.empty((2, len(weights), len(X.step)))
-        for k, own in enumerate(weights):
-            _sparse_moments(X.data, X.indices, X.indptr, own, mean[k], sd[k])
-    if not np.isfinite(sd).all():
-        column = np.nonzero(~np.isfinite(sd))[1][0]
-        raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
-    if not fit_intercept:  # a constant column is then the user's own intercept
-        mean, sd = np.zeros_like(mean), np.where(sd > 0, sd, np.abs(mean))
-    return np.ascontiguousarray(mean), np.divide(1.0, sd, out=np.zeros(sd.shape), where=sd > 0)
 
 
 @dataclass(frozen=True)
@@ -169,13 +118,20 @@ class Design:
 
     @cached_property
     def all_columns(self) -> Columns:
-        return self.columns(np.ones((1, len(self.y))))[0]
+        if len(self.stored.dense) and self.fit_intercept:
+            return self.stored
+        return self.columns([1.0])[0]
 
-    def columns(self, times_used: Floats) -> list[Columns]:
-        """The columns as each fold sees them: standardised on the rows that it uses. Overwrites `times_used`."""
-        weights = np.multiply(times_used, self.stored.weights, out=times_used)
-        weights /= weights.sum(axis=1, keepdims=True)
-        center, inverse_sd = _moments(self.stored, weights, self.fit_intercept)
+    def columns(self, times_used: Sequence[Any]) -> list[Columns]:
+        """The columns as each fold sees them: standardised on the `rows`, each counted as often as it uses it."""
+        n, weights = len(self.rows), np.zeros((len(times_used), len(self.y)))
+
+        def weigh(k: int) -> None:
+            np.multiply(times_used[k], self.stored.weights[:n], out=weights[k, :n])
+            weights[k] /= weights[k].sum()
+
+        list(each(weigh, range(len(weights)), n))
+        center, inverse_sd = moments(self.stored, weights, self.fit_intercept)
         center[:, -1], inverse_sd[:, -1] = -1.0, float(self.fit_intercept)  # turns stored zeros into ones
         return [
             self.stored._replace(center=center[k], inverse_sd=inverse_sd[k], weights=weights[k])
@@ -185,7 +141,7 @@ class Design:
     def fitted(self, coef: Floats) -> Floats:
         """What coefficients of `all_columns` predict for `y`."""
         result = np.empty(len(self.y))
-        combine(self.all_columns, np.flatnonzero(coef), coef, result)
+        combine(self.all_columns, support(coef), coef, result)
         return result
 
     def to_user(self, X: Columns, coef: Floats) -> tuple[Floats, float]:
@@ -210,16 +166,23 @@ def _blank(p: int, weights: Floats) -> Columns:
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
     n, shape = len(rows), (len(blank.step), len(blank.weights))
     dense, coarse = _empty(shape)
-    dense[-1], dense[:, n:] = 0.0, 0.0
-    stored = blank._replace(dense=dense, coarse=coarse)
+    dense[-1] = 0.0
+    center, inverse_sd = np.empty((2, shape[0]))
+    stored = blank._replace(dense=dense, coarse=coarse, center=center, inverse_sd=inverse_sd)
 
-    def transpose(block: slice) -> None:
-        dense[:-1, block] = (X[block] if n == len(X) else X[rows[block]]).T
+    def transpose(tile: tuple[slice, slice]) -> None:
+        some, columns = tile
+        for start in range(some.start, some.stop, _TILE_ROWS):
+            block = slice(start, min(start + _TILE_ROWS, some.stop))
+            dense[columns, block] = X[block if n == len(X) else rows[block], columns].T
+        if some.stop == n:
+            dense[columns, n:] = 0.0
 
-    in_pieces(transpose, n, max(256, 50_000 // len(dense)))  # in blocks, which keeps the transposition in cache
-    (shift,), (gain,) = _moments(stored, stored.weights[None], fit_intercept)
-    piece = _PIECE // shape[1]
-    in_pieces(lambda at: _rescale(dense[at], n, shift[at], gain[at], coarse[at], stored.step[at]), len(dense), piece)
+    width = min(len(dense), PIECE // _TILE_ROWS)
+    list(each(transpose, list(product(pieces(n, PIECE // width), pieces(X.shape[1], width)))))
+    (shift,), (gain,) = moments(stored, stored.weights[None], fit_intercept)
+    in_pieces(lambda at: _rescale(stored, at.start, at.stop, n, shift, gain), len(dense), PIECE // shape[1])
+    center[-1], inverse_sd[-1] = -1.0, 1.0
     return stored, shift, gain
 
 
@@ -228,7 +191,7 @@ def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tu
     X.sum_duplicates()
     indptr = np.append(X.indptr, X.nnz).astype(np.int64)
     stored = blank._replace(data=X.data, indices=X.indices.astype(np.int64), indptr=indptr)
-    (mean,), (gain,) = _moments(stored, stored.weights[None], fit_intercept)
+    (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept)
     counts = np.diff(indptr)
     shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
     X.data -= np.repeat(shift, counts)

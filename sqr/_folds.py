@@ -1,10 +1,14 @@
 """Any of scikit-learn's ways to split, turned into row weights on the one shared matrix."""
 
 import numbers
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils import check_random_state
 
 from ._compile import Floats, Ints
 from ._design import Design
@@ -16,10 +20,45 @@ from ._threads import each
 class Fold(NamedTuple):
     X: Columns  # standardised on the fold's training rows; the others have no weight
     held_out: Ints
+    n_training: int
 
 
-def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> list[Fold]:
-    kept = design.rows
+_Split = tuple[Any, Ints]  # how often each row with weight is trained on, and which are held out
+
+
+def _counted(split: tuple[Any, Any], everything: Ints, kept: Ints) -> _Split:
+    in_training, in_test = (np.bincount(everything[rows], minlength=len(everything))[kept] for rows in split)
+    return in_training.astype(np.float32), np.flatnonzero(in_test)  # half the size of the weights that they become
+
+
+@lru_cache(maxsize=4)
+def _own_generator(thread: int) -> np.random.RandomState:
+    return np.random.RandomState()
+
+
+def _generator(random_state: Any) -> np.random.RandomState:
+    """Seeding an old one is a hundred times as fast as making a new one."""
+    if not isinstance(random_state, numbers.Integral):
+        return check_random_state(random_state)  # type: ignore[no-any-return]
+    generator = _own_generator(get_ident())
+    generator.seed(int(random_state))
+    return generator
+
+
+def _shuffled(n: int, count: int, random_state: Any) -> Iterable[_Split]:
+    """The folds of scikit-learn's shuffled `KFold`, without its lists of training rows. Files are often sorted."""
+    order = np.arange(n)
+    _generator(random_state).shuffle(order)
+
+    def split(fold: int) -> _Split:
+        is_held_out, (start, stop) = np.zeros(n, bool), (k * (n // count) + min(k, n % count) for k in (fold, fold + 1))
+        is_held_out[order[start:stop]] = True
+        return ~is_held_out, is_held_out.nonzero()[0]
+
+    return each(split, range(count), n)
+
+
+def _splits(kept: Ints, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
         if len(kept) < count:
@@ -27,31 +66,27 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
                 f"cv={count} needs at least {count} rows with weight, but n_samples={len(kept)}. "
                 "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
             )
-        if (group_numbers := checked_groups(groups, len(y))) is None:  # shuffled, since files are often sorted
-            local = KFold(count, shuffle=True, random_state=random_state).split(kept)
-        else:
-            if (found := len(np.unique(group_numbers[kept]))) < count:
-                raise ValueError(
-                    f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
-                )
-            local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
+        if (group_numbers := checked_groups(groups, len(y))) is None:
+            return _shuffled(len(kept), count, random_state)
+        if (found := len(np.unique(group_numbers[kept]))) < count:
+            raise ValueError(
+                f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
+            )
+        local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
         splits = ((kept[train], kept[test]) for train, test in local)
     else:
         splits = check_cv(cv).split(X, y, groups)
+    return each(partial(_counted, everything=np.arange(len(y)), kept=kept), splits, len(y))
 
-    def counted(split: tuple[Any, Any]) -> tuple[Any, Ints]:
-        times_used = np.zeros(len(design.y), np.float32)  # counts, and half the size of the weights that they become
-        in_training, in_test = (np.bincount(everything[rows], minlength=len(y))[kept] for rows in split)
-        times_used[: len(kept)] = in_training
-        return times_used, np.flatnonzero(in_test)
 
-    used, held_outs, everything = [], [], np.arange(len(y))
-    for number, (times_used, held_out) in enumerate(each(counted, splits, len(y)), 1):
-        if not times_used.any():
+def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> list[Fold]:
+    splits = []
+    for number, (times_used, held_out) in enumerate(_splits(design.rows, cv, X, y, groups, random_state), 1):
+        if not (n_training := np.count_nonzero(times_used)):
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
         if len(held_out):
-            used.append(times_used)
-            held_outs.append(held_out)
-    if not used:
+            splits.append((times_used, held_out, int(n_training)))
+    if not splits:
         raise ValueError("cv holds out no row with weight. If it is a generator, it may be used up: pass a list.")
-    return list(map(Fold, design.columns(np.array(used, float)), held_outs))
+    used, held_outs, sizes = zip(*splits, strict=True)
+    return list(map(Fold, design.columns(used), held_outs, sizes))

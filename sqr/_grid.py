@@ -31,9 +31,11 @@ def make_grid(problem: Problem, alphas: Any) -> Grid:
     if not len(entries):  # no penalised column can enter, so every alpha gives the same model
         return Grid(np.ones(1), 1, True)
     # The median keeps the grid useful when one column's small penalty factor makes the top very high.
-    depth = min(_DEPTH, 0.5 * np.median(entries) / entries.max())
+    entries.sort()
+    median, top = (entries[len(entries) // 2] + entries[(len(entries) - 1) // 2]) / 2, entries[-1]
+    depth = min(_DEPTH, 0.5 * median / top)
     depth *= problem.structure.selecting_share  # a ridge term raises the top, but should not raise the bottom
     log_step = np.log(depth) / max(count - 1, 1)
     spare = int(np.ceil(np.log(_EXTENSION) / log_step))
-    levels = entries.max() * (1 + 1e-9) * np.exp(log_step * np.arange(count + spare))
+    levels = top * (1 + 1e-9) * np.exp(log_step * np.arange(count + spare))
     return Grid(np.append(levels, 0.0) if design.n_free < len(design.rows) else levels, count, True)

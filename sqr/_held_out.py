@@ -1,13 +1,13 @@
 """The held-out rows of all folds, end to end, and their losses."""
 
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ._batch import Runs
 from ._batch_loop import Fitted
-from ._compile import Floats
+from ._compile import Floats, Ints, compiled_leaf
 from ._folds import Fold
 from ._kernels import SQUARED, check_loss
 from ._reweighting import Problem, Reweighting
@@ -31,6 +31,16 @@ class Level(NamedTuple):
     size: float  # of the folds' Lasso fits, on average
 
 
+@compiled_leaf
+def _sum_runs(values: Floats, weights: Floats, starts: Ints, out: Floats) -> None:
+    for row in range(len(values)):
+        for fold in range(len(starts) - 1):
+            total = 0.0
+            for i in range(np.uint64(starts[fold]), np.uint64(starts[fold + 1])):
+                total += values[row, i] * weights[i]
+            out[row, fold] = total
+
+
 class HeldOut:
     """A far y is kept out of all sums. For its row, a "residual" is minus the fit, and a "loss" is the loss less
     that of a fit of zero. That is exact for a y of any size, and changes no difference between two fits.
@@ -40,12 +50,13 @@ class HeldOut:
         design = problem.design
         self._folds, self._loss, self._spread = folds, problem.loss, design.y_spread
         self._rows = np.concatenate([fold.held_out for fold in folds])
-        self._slices = [slice(*ends) for ends in pairwise(accumulate((len(f.held_out) for f in folds), initial=0))]
-        self.weights = design.stored.weights[self._rows] / design.stored.weights[self._rows].sum()
-        self.training_share = np.mean([np.count_nonzero(fold.X.weights) for fold in folds]) / len(design.rows)
+        self._starts = np.array([0, *accumulate(len(fold.held_out) for fold in folds)])
+        self.weights = design.stored.weights[self._rows]
+        self.weights /= self.weights.sum()
+        self.training_share = sum(fold.n_training for fold in folds) / (len(folds) * len(design.rows))
         is_far = (np.abs(design.y) > _FAR * self._spread) & (problem.loss.kernel != SQUARED)
         self._near_y = np.where(is_far, 0.0, design.y) if is_far.any() else design.y
-        self._far = np.flatnonzero(is_far[self._rows])
+        self._far = np.flatnonzero(is_far[self._rows]) if is_far.any() else self._rows[:0]
         self._far_y = design.y[self._rows[self._far]]
 
     def runs(self, problem: Problem) -> Runs:
@@ -103,7 +114,9 @@ class HeldOut:
 
     def sum_by_fold(self, values: Floats) -> Floats:
         """Of the weighted values. The rows are the last axis."""
-        return np.array([values[..., rows] @ self.weights[rows] for rows in self._slices]).T
+        sums = np.empty((*values.shape[:-1], len(self._folds)))
+        _sum_runs(values.reshape(-1, len(self.weights)), self.weights, self._starts, sums.reshape(-1, len(self._folds)))
+        return sums
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)

@@ -20,6 +20,8 @@ def column_names(estimator: Any) -> list[str]:
 
 
 def _is_time(dtype: Any) -> bool:
+    if isinstance(dtype, np.dtype):
+        return dtype.kind in "mM"
     # By name for pandas's periods, and for the types of Arrow and Polars.
     return getattr(dtype, "kind", "") in ("m", "M") or str(dtype).lower().startswith(_TIME_TYPES)
 
@@ -79,7 +81,7 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
             _refuse_text(X)
         raise
     with np.errstate(all="ignore"):
-        if np.isfinite(X.sum()):
+        if np.isfinite(X.sum() if sparse.issparse(X) else np.einsum("ij->", X)):
             return X
     if sparse.issparse(X):
         entries = X.tocoo()

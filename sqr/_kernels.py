@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._compile import Floats, compiled_leaf, inner_leaf
+from ._compile import Floats, compiled_leaf, inlined, inner_leaf
 
 UNIFORM, GAUSSIAN, LAPLACIAN, LOGISTIC, EPANECHNIKOV, SQUARED, TRIANGULAR = range(7)  # pickles hold these codes
 KERNELS = {
@@ -34,7 +34,7 @@ class Loss(NamedTuple):
 
 
 def check_loss(residual: Floats, quantile: float) -> Floats:
-    return residual * (quantile - (residual < 0))
+    return np.maximum((quantile - 1) * residual, quantile * residual)
 
 
 def paper_bandwidth(quantile: float, n: float, p: int) -> float:
@@ -90,29 +90,58 @@ _TAIL_END = 8.5
 REACHES = (1.0, _TAIL_END, 40.0, 40.0, 1.0, math.inf, 1.0)
 
 
-def _mills_series() -> Floats:
+def _mills_series() -> tuple[float, ...]:
     """Phi(-z) exp(z^2 / 2) on [0, _TAIL_END], as a polynomial in (4 - z) / (4 + z), highest power first."""
     fit = np.polynomial.Chebyshev.interpolate(
         lambda t: special.erfcx(4 * (1 - t) / (1 + t) / math.sqrt(2)) / 2,
         15,
         domain=[(4 - _TAIL_END) / (4 + _TAIL_END), 1],
     )
-    return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].astype(float)
+    return tuple(fit.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
 _MILLS_SERIES = _mills_series()
 
 
+@inlined
+def _polynomial(series: Any, x: float) -> float:
+    """Of an even number of terms, highest power first. Odd and even powers are two chains, which overlap."""
+    odd, even = series[0], series[1]
+    for k in range(2, len(series), 2):
+        odd, even = odd * (x * x) + series[k], even * (x * x) + series[k + 1]
+    return even + x * odd  # type: ignore[no-any-return]
+
+
 @inner_leaf
-def _decay(x: float) -> float:
-    """exp(-x) for x >= 0; beyond 40 it stays at exp(-40), which is lost in rounding."""
-    small = (x if x < 40.0 else 40.0) * (-1 / 128)
-    value = 0.0
-    for term in _EXP_SERIES:
-        value = value * small + term
+def _root_of_decay(x: float) -> float:
+    """exp(-x / 128), for x from 0 to 40."""
+    return _polynomial(_EXP_SERIES, x * (-1 / 128))
+
+
+@inner_leaf
+def _from_root(value: float) -> float:
     for _ in range(7):
         value *= value
     return value
+
+
+@inner_leaf
+def _decay(x: float) -> float:
+    """exp(-x) for x >= 0; beyond 40 it stays at exp(-40), which is lost in rounding."""
+    return _from_root(_root_of_decay(x if x < 40.0 else 40.0))
+
+
+@inner_leaf
+def _gaussian(tilt: float, inverse_h: float, residual: Any, weights: Any, slope: Any, curvature: Any) -> None:
+    """In one loop, each row would be too long a chain to overlap with the next."""
+    for i in range(len(residual)):
+        z = abs(residual[i]) * inverse_h
+        z = z if z < _TAIL_END else _TAIL_END
+        slope[i], curvature[i] = (4.0 - z) / (4.0 + z), _root_of_decay(0.5 * z * z)
+    for i in range(len(residual)):
+        bell = _from_root(np.float64(curvature[i]))
+        slope[i] = weights[i] * (tilt + math.copysign(0.5 - bell * _polynomial(_MILLS_SERIES, slope[i]), residual[i]))
+        curvature[i] = weights[i] * inverse_h * _NORMAL_PEAK * bell
 
 
 _ROUGH_TAIL_END = np.float32(6)  # the tail is 1e-9 there
@@ -135,7 +164,7 @@ _ROOT_SERIES = _root_series()
 
 @inner_leaf
 def _single_gaussian(tilt: Any, inverse_h: Any, residual: Any, weights: Any, slope: Any, curvature: Any) -> None:
-    """The curvature is the tail's own derivative. In one loop, each row would be too long a chain to overlap."""
+    """Likewise. The curvature is the tail's own derivative."""
     half = np.float32(0.5)
     for i in range(len(residual)):
         z = abs(residual[i]) * inverse_h
@@ -170,15 +199,7 @@ def derivatives(loss: Loss, residual: Any, weights: Any, slope: Any, curvature: 
     elif loss.kernel == UNIFORM and slope.itemsize == 4:
         _single_uniform(np.float32(tilt), np.float32(inverse_h), residual, weights, slope, curvature)
     elif loss.kernel == GAUSSIAN:
-        for i in range(n):
-            z = abs(residual[i]) * inverse_h
-            z = z if z < _TAIL_END else _TAIL_END
-            bell, t = _decay(0.5 * z * z), (4.0 - z) / (4.0 + z)
-            even = odd = 0.0
-            for k in range(0, 16, 2):
-                odd, even = odd * t * t + _MILLS_SERIES[k], even * t * t + _MILLS_SERIES[k + 1]
-            slope[i] = weights[i] * (tilt + math.copysign(0.5 - bell * (even + t * odd), residual[i]))
-            curvature[i] = weights[i] * inverse_h * _NORMAL_PEAK * bell
+        _gaussian(tilt, inverse_h, residual, weights, slope, curvature)
     elif loss.kernel in (UNIFORM, EPANECHNIKOV):
         peak, bend = (0.5, 0.0) if loss.kernel == UNIFORM else (0.75, 0.25)
         for i in range(n):

@@ -6,11 +6,16 @@ skipped where one row of a matrix is updated from another, lest the two overlap;
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ._compile import Ints, inlined
 
 BYTES, WIDTH, SHORTS_WIDTH = 32, 4, 16
+WORD = 32  # bits of comparisons that are gathered before they are listed: a branch for each would be mispredicted
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument, which mypy cannot follow
 _INDEX = ir.IntType(32)
 
@@ -164,3 +169,12 @@ plus, minus = _of_two(ir.IRBuilder.fadd), _of_two(ir.IRBuilder.fsub)
 times, larger = _of_two(ir.IRBuilder.fmul), _of_two(_larger)
 add_up, largest = _over_lanes(ir.IRBuilder.fadd), _over_lanes(_larger)
 exceeds, differs = _bits(">"), _bits("!=")
+
+
+@inlined
+def list_bits(bits: int, first: int, out: Ints, count: int) -> int:
+    """Add `first` plus the position of each set bit to a list. Returns its new length."""
+    while bits:
+        out[np.uint64(count)] = first + trailing_zeros(bits)  # type: ignore[call-arg]
+        bits, count = bits & (bits - 1), count + 1
+    return count

@@ -98,7 +98,7 @@ _RULES: dict[str, tuple[_Test, str]] = {
 }
 
 
-def check_parameters(given: dict[str, Any]) -> None:
+def check_parameters(given: Mapping[str, Any]) -> None:
     for name, value in given.items():
         if name in _RULES and not _RULES[name][0](value):
             raise ValueError(f"{name}={value!r} is not valid: it must be {_RULES[name][1]}.")
@@ -127,7 +127,7 @@ def check_parameters(given: dict[str, Any]) -> None:
             )
 
 
-def _check_structure(given: dict[str, Any]) -> None:
+def _check_structure(given: Mapping[str, Any]) -> None:
     """Refuse what cannot go with a ridge term, groups or signs."""
     l1_ratio, solver, alpha = given.get("l1_ratio", 1), given.get("solver", "auto"), given.get("alpha")
     curved = [f"l1_ratio={l1_ratio!r}"] if min(as_list(l1_ratio)) < 1 else []

@@ -7,15 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg, special
 
-from ._compile import Floats
+from ._compile import Floats, compiled_leaf
 from ._descent import CLIP, FULL, GROWTH, Descent
 from ._design import Design
 from ._kernels import GAUSSIAN, Loss, derivatives, paper_bandwidth
 from ._penalties import PENALTIES
 from ._reweighting import Problem, Reweighting
 from ._robust import MAD_TO_SD, weighted_quantile
-from ._solvers.columns import gather
-from ._threads import by_rows, in_row_pieces
+from ._solvers.columns import gather, support
+from ._threads import by_rows, in_row_pieces, summed_by_rows
 
 _FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
 _MOST_ROUNDS = 12
@@ -40,9 +40,9 @@ class Pilot:
     residual: Floats
     scale: float
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return int(np.count_nonzero(self.coef))
+        return len(support(self.coef))
 
     @property
     def is_saturated(self) -> bool:
@@ -54,7 +54,9 @@ class Pilot:
 
     def refitted(self, quantile: float, bandwidth: float) -> "Pilot":
         before, design, start = self.problem.loss.quantile, self.problem.design, self.coef.copy()
-        start[-1] += weighted_quantile(self.residual, design.stored.weights, quantile) * design.fit_intercept
+        if design.fit_intercept:
+            rows = slice(len(design.rows))
+            start[-1] += weighted_quantile(self.residual[rows], design.stored.weights[rows], quantile)
         problem = replace(self.problem, loss=Loss(GAUSSIAN, quantile, bandwidth))
         alpha = self.alpha * math.sqrt(quantile * (1 - quantile) / (before * (1 - before)))
         run = Reweighting(problem, design.all_columns, design.y, start)
@@ -77,17 +79,22 @@ class Pilot:
         in_row_pieces(lambda at: derivatives(loss, self.residual[at], ones[at], slope[at], curvature[at]), len(slope))
         weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, FULL), 0.0
         for _ in range(30):  # Newton's method: the hat matrix's trace must be the number of coefficients
-            kept = by_rows(partial(_kept_share, leverage), curvature)
-            gap = share - 1 + weights @ kept
-            if gap <= 0.02 * share:
+            kept, fall = summed_by_rows(partial(_kept_share, leverage), curvature, weights)
+            if (gap := share - 1 + kept) <= 0.02 * share:
                 break
-            leverage += float(gap / (weights @ by_rows(lambda c, k: c * k * k, curvature, kept)))
+            leverage += gap / fall if fall else math.inf
         leverage = min(leverage, 10 * max(self.scale, loss.bandwidth))
         return by_rows(lambda residual, own: residual + leverage * own, self.residual, slope)
 
 
-def _kept_share(leverage: float, curvature: Floats) -> Floats:
-    return 1 / (1 + leverage * curvature)
+@compiled_leaf
+def _kept_share(leverage: float, curvature: Floats, weights: Floats) -> tuple[float, float]:
+    """One less the hat matrix's mean diagonal, and how fast that falls with the leverage."""
+    kept = fall = 0.0
+    for i in range(len(weights)):
+        own = 1.0 / (1.0 + leverage * curvature[i])
+        kept, fall = kept + weights[i] * own, fall + weights[i] * curvature[i] * own * own
+    return kept, fall
 
 
 def _median_loss(design: Design, scale: float) -> Loss:
@@ -128,8 +135,9 @@ class _LinearTest:
     def __init__(self, design: Design) -> None:
         n, p = len(design.rows), design.n_columns + 1
         self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
-        self._rows = np.linspace(0, n - 1, min(n, 3 * p + 1000)).astype(np.int64)  # enough to see a large gain
-        self._roots = np.sqrt(design.stored.weights[self._rows])
+        if self._is_possible:
+            self._rows = np.linspace(0, n - 1, min(n, 3 * p + 1000)).astype(np.int64)  # enough to see a large gain
+            self._roots = np.sqrt(design.stored.weights[self._rows])
 
     @cached_property
     def _columns_and_factor(self) -> tuple[Floats, Floats]:

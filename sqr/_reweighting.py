@@ -15,7 +15,7 @@ from ._progress import Report, silent
 from ._solvers.admm import ADMM
 from ._solvers.base import Solver
 from ._solvers.block_newton import BlockNewton
-from ._solvers.columns import Columns, correlate
+from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.lockstep import Steps, alone
 from ._solvers.newton import Newton
@@ -158,7 +158,7 @@ class Reweighting:
 
     @property
     def lasso_size(self) -> int:
-        return int(np.count_nonzero(self.solvers[0].coef))
+        return len(support(self.solvers[0].coef))
 
     def explore(self, alpha: float) -> list[Floats] | None:
         """`fit`, at an alpha that may be too low to solve in floating point. If it is, None, and no more fits."""

@@ -11,9 +11,10 @@ MAD_TO_SD = 1.482602218505602
 
 def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
     """The smallest value with at least `level` of the weight at or below it."""
-    if weights[0] == weights[-1] and weights.min() == weights.max():  # no sort is needed
-        rank = min(max(math.ceil((level - 1e-10) * len(values)), 1), len(values)) - 1
-        return float(np.partition(values, rank)[rank])
+    if weights[0] == weights[-1] and not (weights != weights[0]).any():  # no sort is needed
+        rank, values = min(max(math.ceil((level - 1e-10) * len(values)), 1), len(values)) - 1, values.copy()
+        values.partition(rank)
+        return float(values[rank])
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return float(values[order[np.searchsorted(cumulative, (level - 1e-10) * cumulative[-1])]])

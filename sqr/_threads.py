@@ -124,6 +124,14 @@ def by_rows(function: Callable[..., Floats], *vectors: Floats) -> Floats:
     return result
 
 
+def summed_by_rows(function: Callable[..., tuple[float, ...]], *vectors: Floats) -> tuple[float, ...]:
+    """Likewise, a function that gives sums over the rows."""
+    if len(vectors[0]) <= _CACHED_ROWS:
+        return function(*vectors)
+    parts = each(lambda rows: function(*(vector[rows] for vector in vectors)), pieces(len(vectors[0]), _CACHED_ROWS))
+    return tuple(map(sum, zip(*parts, strict=True)))
+
+
 def pieces(length: int, piece: int) -> list[slice]:
     piece = max(piece, 1)
     return [slice(start, min(start + piece, length)) for start in range(0, length, piece)]

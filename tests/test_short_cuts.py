@@ -1,13 +1,18 @@
 """Batches of folds, single precision, old scores and the simplex's window of rows change no answer."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from reference import KERNEL_LAWS, exact_objective, highs_objective, kkt_residual, make_data
+from sklearn.model_selection import KFold
 
 from sqr import PenalizedLeastSquaresCV, _batch, quantile_path
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 from sqr._design import Design
+from sqr._folds import make_folds
 from sqr._kernels import KERNELS, Loss
 from sqr._penalties import PENALTIES
 from sqr._reweighting import Problem, Reweighting
@@ -163,3 +168,49 @@ def test_pivots_do_not_depend_on_the_unit_of_y(kind, unit):
     scaled = Model(0.3, alpha=0.01, penalty="l1", bandwidth=0).fit(X, unit * y, weights)
     optimum = unit * exact_objective(plain, X, y, weights)
     assert exact_objective(scaled, X, unit * y, weights) == pytest.approx(optimum, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("n", [5, 33, 104])
+@pytest.mark.parametrize("count", [2, 5])
+@pytest.mark.parametrize("seed", [lambda: 0, lambda: np.int32(7), lambda: np.random.RandomState(3)])
+def test_counted_folds_are_those_of_scikit_learn(n, count, seed):
+    X, y = np.random.default_rng(0).standard_normal((n, 3)), np.arange(n, dtype=float)
+    folds = make_folds(Design.build(X, y, None, True), count, X, y, None, seed())
+    for fold, (train, test) in zip(folds, KFold(count, shuffle=True, random_state=seed()).split(X), strict=True):
+        assert (np.flatnonzero(fold.X.weights).tolist(), fold.held_out.tolist()) == (train.tolist(), test.tolist())
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize(("n", "count"), [(40, 1), (40, 4), (2500, 5), (90, 12)])
+def test_each_fold_is_standardised_on_its_own_rows(n, count, fit_intercept):
+    rng = np.random.default_rng(n)
+    X, used = rng.standard_normal((n, 6)), rng.integers(0, 3, (count, n))
+    used[:, :2] = 0, 1
+    X[:, 1] += 1e9
+    X[0, 2] = 1e9  # which no fold sees
+    X[1:, 3], X[:, 4] = 0.3, 0.1  # constant in each fold, and on all rows
+    design = Design.build(X, rng.standard_normal(n), None, fit_intercept)
+    for columns, counts in zip([design.all_columns, *design.columns(used)], [np.ones(n), *used], strict=True):
+        seen = columns.dense[:-1, :n].repeat(counts.astype(int), axis=1)
+        is_constant = np.ptp(seen, axis=1) == 0
+        sd = np.where(is_constant, np.inf if fit_intercept else np.abs(seen[:, 0]), (seen - seen[:, :1]).std(axis=1))
+        np.testing.assert_allclose(columns.inverse_sd[:-1], 1 / sd, rtol=1e-10)
+        np.testing.assert_allclose(columns.center[:-1], seen.mean(axis=1) * fit_intercept, rtol=1e-10, atol=1e-14)
+
+
+@pytest.mark.parametrize("model", [Model(), ModelCV(), ModelCV(l1_ratio=0.5), PenalizedLeastSquaresCV()], ids=str)
+def test_a_fit_frees_its_copy_of_x_without_the_garbage_collector(monkeypatch, model):
+    designs, build = [], Design.build
+
+    def recorded(*arguments):
+        designs.append(weakref.ref(design := build(*arguments)))
+        return design
+
+    model.fit(*make_data(60, 20, 0))  # compiling leaves cycles of its own
+    monkeypatch.setattr(Design, "build", recorded)
+    gc.disable()
+    try:
+        model.fit(*make_data(60, 20, 0))
+        assert [design() for design in designs] == [None]
+    finally:
+        gc.enable()

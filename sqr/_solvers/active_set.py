@@ -34,6 +34,8 @@ _STATUS = np.dtype(
     ],
     align=True,
 )
+_FIRST_STATUS = np.zeros(1, _STATUS)
+_FIRST_STATUS["staleness"], _FIRST_STATUS["may_round"] = np.inf, True
 JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no iteration has used
 # So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
 LONG_SOLVE, _EASING = 100, 1e-4
@@ -59,8 +61,7 @@ class ActiveSet(NamedTuple):
 
     @classmethod
     def empty(cls, X: Columns) -> Self:
-        p, status = len(X.step), np.zeros(1, _STATUS)
-        status["staleness"], status["may_round"] = np.inf, True
+        p, status = len(X.step), np.frombuffer(bytearray(_FIRST_STATUS.tobytes()), _STATUS)  # records copy slowly
         return cls(np.zeros(p), np.zeros(p, np.int64), np.empty((_FIRST_ROOM,) * 2), np.empty(len(X.weights)), status)
 
 
@@ -206,7 +207,9 @@ def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats,
         share, blocking = 1.0, no_index()
         for a in range(size):
             j = columns[a]
-            if penalty[j] > 0.0 and compact[a] * sign[j] < 0.0:
+            # The rare test comes first: which way a column moves cannot be predicted.
+            is_crossing = (coef[j] + move[j] + compact[a]) * sign[j] < 0.0
+            if is_crossing and penalty[j] > 0.0 and compact[a] * sign[j] < 0.0:
                 reach = max(-(coef[j] + move[j]) / compact[a], 0.0)
                 if reach < share:
                     share, blocking = reach, a

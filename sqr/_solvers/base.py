@@ -1,6 +1,5 @@
 """What every solver offers."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -9,7 +8,7 @@ import numpy as np
 
 from .._compile import Floats
 from .._kernels import Loss
-from .columns import Columns, combine
+from .columns import Columns, combine, support
 from .lockstep import Steps
 from .optimality import WorkingSet
 from .penalty import Penalty
@@ -84,17 +83,25 @@ class Solver(ABC):
         """Minus the loss's gradient at the solution; for a column far from entering, only to a few digits."""
         return self._working.score
 
+    def twin(self) -> Self:
+        """A copy that shares every array."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def fork(self) -> Self:
         """A copy that goes its own way and shares the data."""
-        other = copy.copy(self)
+        other = self.twin()
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray | WorkingSet) and value is not self.y:
                 setattr(other, name, value.copy())
             elif hasattr(value, "_make") and value is not self.X:  # a named tuple
-                setattr(other, name, value._make(map(copy.copy, value)))
+                setattr(other, name, value._make([v.copy() if type(v) is np.ndarray else v for v in value]))
         return other
 
     def _residual_of(self, coef: Floats, y: Floats) -> Floats:
+        if not len(chosen := support(coef)):
+            return y.copy()
         fitted = np.empty(len(y))
-        combine(self.X, np.flatnonzero(coef), coef, fitted)
+        combine(self.X, chosen, coef, fitted)
         return np.subtract(y, fitted, out=fitted)

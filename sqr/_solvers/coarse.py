@@ -77,37 +77,46 @@ def _entries(coarse: Shorts, four: tuple[int, int, int, int], i: int) -> _Four:
 
 
 @inlined
+def _with_products(sums: Any, coarse: Shorts, four: Any, row: int, v: Any) -> Any:
+    return (
+        plus_pair_products(sums[0], load(coarse, (four[0], row)), v),
+        plus_pair_products(sums[1], load(coarse, (four[1], row)), v),
+        plus_pair_products(sums[2], load(coarse, (four[2], row)), v),
+        plus_pair_products(sums[3], load(coarse, (four[3], row)), v),
+    )
+
+
+@inlined
 def _four_products(coarse: Shorts, four: Any, first: int, vectors: Shorts, k: int, low: int, high: int) -> _Four:
-    a, b, c, d = four
     of_a = of_b = of_c = of_d = repeat(np.float32(0))
     for run in range(low, high, _RUN):
-        s0 = s1 = s2 = s3 = repeat(np.int32(0))
-        for i in range(run, min(run + _RUN, high), SHORTS_WIDTH):
-            v, row = load(vectors, (k, i)), first + i
-            s0, s1 = (
-                plus_pair_products(s0, load(coarse, (a, row)), v),
-                plus_pair_products(s1, load(coarse, (b, row)), v),
-            )
-            s2, s3 = (
-                plus_pair_products(s2, load(coarse, (c, row)), v),
-                plus_pair_products(s3, load(coarse, (d, row)), v),
-            )
-        of_a, of_b = plus(of_a, as_singles(s0)), plus(of_b, as_singles(s1))
-        of_c, of_d = plus(of_c, as_singles(s2)), plus(of_d, as_singles(s3))
+        sums = repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0))
+        if run + _RUN <= high:  # a loop of known length is unrolled
+            for i in range(0, _RUN, SHORTS_WIDTH):
+                sums = _with_products(sums, coarse, four, first + run + i, load(vectors, (k, run + i)))
+        else:
+            for i in range(run, high, SHORTS_WIDTH):
+                sums = _with_products(sums, coarse, four, first + i, load(vectors, (k, i)))
+        of_a, of_b = plus(of_a, as_singles(sums[0])), plus(of_b, as_singles(sums[1]))
+        of_c, of_d = plus(of_c, as_singles(sums[2])), plus(of_d, as_singles(sums[3]))
     return add_up(of_a), add_up(of_b), add_up(of_c), add_up(of_d)
 
 
 @compiled_leaf
 def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, first: int, out: Floats) -> None:
-    """out[k, a] += units[k] * vectors[k] . the copy's column chosen[a], from row `first` on."""
-    last, n = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first)
-    for a in range(0, last + 1, 4):
-        four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
+    """out[k, a] += units[k] * vectors[k] . the copy's column chosen[a], from row `first` on.
+
+    Four columns from far apart are read at once. Short neighbours would share a page, and be fetched ahead badly.
+    """
+    last, n, gap = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first), (len(chosen) + 3) // 4
+    for a in range(gap):
+        four = chosen[a], chosen[min(a + gap, last)], chosen[min(a + 2 * gap, last)], chosen[min(a + 3 * gap, last)]
         for low in range(0, n, _ROWS):
             for k in range(len(vectors)):
                 sums = _four_products(coarse, four, first, vectors, k, low, min(low + _ROWS, n))
-                for at in range(min(4, last + 1 - a)):
-                    out[k, np.uint64(a + at)] += units[k] * sums[at]
+                for at in range(4):
+                    if a + at * gap <= last:
+                        out[k, np.uint64(a + at * gap)] += units[k] * sums[at]
 
 
 @compiled

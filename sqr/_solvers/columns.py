@@ -27,6 +27,11 @@ class Columns(NamedTuple):
     weights: Floats  # sum to 1; 0 for held-out rows and padding
 
 
+def support(coef: Floats) -> Ints:
+    """As `np.flatnonzero`, which tests numbers one by one."""
+    return (coef != 0).nonzero()[0]
+
+
 @inner_leaf
 def total(v: Floats) -> float:
     result = 0.0

@@ -59,11 +59,7 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
     start = first + penalty_slope
     if not start < 0.0:
         return 0.0
-    mean_square = change.dtype.type(0)
-    for i in range(len(change)):
-        mean_square += weights[i] * change[i] * change[i]
-    lipschitz = mean_square * PEAKS[loss.kernel] / loss.bandwidth
-    step = low = 0.0
+    step = low = lipschitz = 0.0
     high = np.inf
     trial = min(-start / second, _FIRST_TRIAL) if second > 0.0 else 1.0
     if trial > _NEAR_LIMIT * limit:
@@ -79,6 +75,11 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
     for attempt in range(_MOST_TRIALS):
         first, second = _move(loss, weights, rows, change, trial - step)
         step, first = trial, first + penalty_slope
+        if first > 0.0 and not lipschitz:
+            mean_square = change.dtype.type(0)
+            for i in range(len(change)):
+                mean_square += weights[i] * change[i] * change[i]
+            lipschitz = mean_square * PEAKS[loss.kernel] / loss.bandwidth
         # Past the minimum, convexity and the bound on curvature can still prove that the objective fell.
         fell = first <= 0.0 or 2.0 * lipschitz * step * first < _SAFETY * (first - start) ** 2
         if fell and (step == limit or abs(first) <= -_FLAT * start):

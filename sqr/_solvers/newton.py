@@ -4,6 +4,8 @@ The Hessian's factor survives from one alpha to the next. Once stale, it precond
 (Nocedal and Wright, 2006, section 5.2). docs/architecture.md has the mathematics.
 """
 
+from functools import lru_cache
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ from .active_set import (
     newton_move,
     update_factor,
 )
-from .ageing import screen_near
+from .ageing import screen_all, screen_near
 from .base import Task, enlarged
 from .coarse import Singles
 from .columns import Columns, combine, correlate
@@ -59,6 +61,7 @@ _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
+_SMALL = 5000  # rows and columns together
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 
@@ -82,10 +85,18 @@ class Scratch(NamedTuple):
     last_move: Floats
 
 
-def new_scratch(X: Columns) -> Scratch:
-    n, p = X.weights.shape[-1], len(X.step)
-    rough, moving, spare = new_rough_rows(X.coarse.shape[1], p), np.empty(p, np.int64), np.empty((4, p + 1))
+def _new_scratch(n: int, n_rough: int, p: int, thread: int) -> Scratch:
+    rough, moving, spare = new_rough_rows(n_rough, p), np.empty(p, np.int64), np.empty((4, p + 1))
     return Scratch(rough, np.empty(n), spare[0], moving, spare[1], spare[2], spare[3])
+
+
+_kept_scratch = lru_cache(maxsize=2)(_new_scratch)
+
+
+def scratch_for(X: Columns) -> Scratch:
+    """For one call. A small one is kept for the thread's next, since making it costs as much as a few iterations."""
+    n, p = X.weights.shape[-1], len(X.step)
+    return (_kept_scratch if n + p < _SMALL else _new_scratch)(n, X.coarse.shape[1], p, get_ident())
 
 
 @inlined
@@ -104,13 +115,15 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
     count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
     for j in columns:
         if move[j] != 0.0:
-            moving[count] = j
+            moving[np.uint64(count)] = j
             count += 1
-            shrinks = coef[j] * move[j] < 0.0
+            # In arithmetic, not branches: whether a column shrinks cannot be predicted.
+            shrinks = np.float64(coef[j] * move[j] < 0.0)
             loss_slope -= score[j] * move[j]
-            penalty_slope += penalty[j] * (-abs(move[j]) if shrinks else abs(move[j]))
-            if shrinks and penalty[j] > 0.0:
-                limit = min(limit, -coef[j] / move[j])
+            penalty_slope += penalty[j] * abs(move[j]) * (1.0 - 2.0 * shrinks)
+            zero_at = abs(coef[j] / (move[j] * shrinks))
+            if penalty[j] > 0.0 and zero_at < limit:
+                limit = zero_at
     if status.is_rough:
         if count and status.may_round and status.iterations < LONG_SOLVE:
             step = rough_step(X, loss, scratch.rough, moving[:count], move, loss_slope + penalty_slope, limit)
@@ -130,10 +143,13 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
 
 
 @inlined
-def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet) -> None:
+def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
     """The residuals and the working set's scores, exactly."""
-    columns, residual = working.listed[: working.status[COUNT]], rows.residual
-    combine(X, columns, coef, residual)
+    columns, residual, count = working.listed[: working.status[COUNT]], rows.residual, 0
+    for j in columns:
+        nonzero[count] = j
+        count += coef[j] != 0.0
+    combine(X, nonzero[:count], coef, residual)
     for i in range(len(y)):
         residual[i] = y[i] - residual[i]
     derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
@@ -218,11 +234,13 @@ def solve_in(
     while True:
         if status.kkt <= status.target or done >= max_iter:
             if status.has_drifted:
-                _recompute(X, loss, y, coef, rows, working)
+                _recompute(X, loss, y, coef, rows, working, scratch.moving)
                 status.has_drifted = False
             if len(X.coarse) and (status.has_aged or not working.status[IS_CURRENT]):
-                has_aged = screen_near(X, rows.slope, screened_slope, penalty, working, scratch.moving)
+                has_aged = screen_near(X, rows.slope, screened_slope, penalty, working, scratch.rough, scratch.moving)
                 status.has_aged = (status.has_aged or has_aged) and working.status[IS_CURRENT]
+                if may_screen and not working.status[IS_CURRENT]:
+                    screen_all(X, rows.slope, working, scratch.rough, scratch.moving, scratch.compact)
             if not (working.status[IS_CURRENT] or may_screen):
                 return NEEDS_SCREENING, kkt, done
             kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
@@ -277,14 +295,13 @@ class Newton(SmoothSolver):
             return kkt, 0  # a later stage often has nothing to do
         task, may_screen, rows, done = self.task(penalty, tol), not is_worth_sharing(self.X), self.rows(), 0
         while True:
-            reason, kkt, iterations = solve_in(task, self.state, rows, max_iter - done, may_screen, new_scratch(self.X))
-            done, active = done + iterations, self._active
+            reason, kkt, iterations = solve_in(task, self.state, rows, max_iter - done, may_screen, scratch_for(self.X))
+            done += iterations
             if reason == FINISHED:
                 self._pack_factor()
                 return kkt, done
             if reason == NEEDS_ROOM:
-                needed = int(active.status[0]["n_active"]) + cholesky.SPARE
-                self._active = active._replace(factor=enlarged(active.factor, needed))
+                self.make_room()
             elif reason == NEEDS_FACTOR:
                 yield from self._extend_factor()
             else:
@@ -296,8 +313,15 @@ class Newton(SmoothSolver):
         self.y = y
         self._working.forget()
 
+    def make_room(self) -> bool:
+        """For the active columns in the factor. False if there was enough."""
+        factor, needed = self.state.active.factor, int(self._active.status["n_active"][0]) + cholesky.SPARE
+        if needed > len(factor):
+            self._active = self._active._replace(factor=enlarged(factor, needed))
+        return needed > len(factor)
+
     def _pack_factor(self) -> None:
-        factor, size = self._active.factor, int(self._active.status[0]["n_factored"])
+        factor, size = self._active.factor, int(self._active.status["n_factored"][0])
         if packing.is_worth_packing(self.X, size):
             self._active, self._packed = self._active._replace(factor=np.empty((0, 0))), packing.packed(factor, size)
 

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner, inner_leaf
-from .._lanes import WIDTH, differs, exceeds, load, magnitude, minus, plus, repeat
+from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf, zero
+from .._lanes import WIDTH, WORD, differs, exceeds, list_bits, load, magnitude, minus, plus, repeat
 from .columns import Columns, correlate
 from .lockstep import Pass
 from .screening import products, shared_products, to_scores
@@ -79,15 +79,14 @@ def violation(coef: float, score: float, penalty: float, positive: bool) -> floa
 @inner_leaf
 def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, margin: float, out: Ints) -> int:
     """List the nonzero columns, and those whose scores may be above penalty - margin. Returns their number."""
-    score, error, count, tail = working.score, working.error, 0, len(coef) - len(coef) % WIDTH
-    for j in range(0, tail, WIDTH):
-        most = plus(magnitude(load(score, j)), load(error, j))
-        limit = minus(load(penalty, j), repeat(margin))
-        found = exceeds(most, limit) | differs(load(coef, j), repeat(0.0))
-        if found:
-            for lane in range(WIDTH):
-                out[np.uint64(count)] = j + lane
-                count += (found >> lane) & 1
+    score, error, count, tail = working.score, working.error, zero(), len(coef) - len(coef) % WORD
+    for first in range(0, tail, WORD):
+        found = 0
+        for offset in range(0, WORD, WIDTH):
+            j = first + offset
+            most, limit = plus(magnitude(load(score, j)), load(error, j)), minus(load(penalty, j), repeat(margin))
+            found |= (exceeds(most, limit) | differs(load(coef, j), repeat(0.0))) << offset
+        count = list_bits(found, first, out, count)
     for j in range(tail, len(coef)):
         out[count] = j
         count += not abs(score[j]) + error[j] <= penalty[j] - margin or coef[j] != 0.0
@@ -124,9 +123,9 @@ def shortlist(
 ) -> tuple[int, float]:
     """List up to `limit` of the columns, not yet taken, whose scores are within `margin` of their penalties or above.
 
-    Returns their number, and a bound on the violations of those left out.
+    Returns their number, and a bound on the violations of those left out. Overwrites `columns`.
     """
-    excess, listed = np.empty(len(columns)), np.empty(len(columns), np.int64)
+    excess, listed = np.empty(len(columns)), columns
     count, low, high = 0, -margin, 0.0
     for j in columns:  # without branches, which would be mispredicted
         size = feasible_score(score[j], penalty[j], positive)
@@ -153,11 +152,10 @@ def shortlist(
     return kept, max(high, 0.0)
 
 
-@compiled
-def adopt(X: Columns, slope: Floats, estimates: Floats, bound: float, working: WorkingSet) -> None:
-    """Take the scores from a screening's products, except those that the solver kept exact."""
+@compiled_leaf
+def adopt(X: Columns, slope: Floats, estimates: Floats, bound: float, working: WorkingSet, exact: Floats) -> None:
+    """Take the scores from a screening's products, except those that the solver kept exact. The last is scratch."""
     kept = working.listed[: working.status[COUNT]]
-    exact = np.empty(len(kept))
     for a in range(len(kept)):
         exact[a] = working.score[kept[a]]
     to_scores(X, slope, estimates, bound, working.score, working.error)
@@ -170,7 +168,7 @@ def adopt(X: Columns, slope: Floats, estimates: Floats, bound: float, working: W
 def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
     if not working.status[IS_CURRENT]:
         estimates, bound = products(X, slope)
-        adopt(X, slope, estimates, bound, working)
+        adopt(X, slope, estimates, bound, working, np.empty(working.status[COUNT]))
 
 
 @dataclass(frozen=True)
@@ -185,7 +183,7 @@ class Screening(Pass):
     def make(cls, requests: Sequence[Self]) -> None:
         estimates, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
         for request, own, bound in zip(requests, estimates, bounds, strict=True):
-            adopt(request.X, request.slope, own, bound, request.working)
+            adopt(request.X, request.slope, own, bound, request.working, np.empty(len(request.working.columns)))
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner, inner_leaf
+from .._compile import Floats, Ints, inner, inner_leaf, reciprocal
 from .._lanes import WIDTH
 from .cholesky import SPARE, add_gram, decompose
 from .coarse import TINY, Singles, gather_roughly, scale_roughly
@@ -19,7 +19,7 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats) -> Singles:
     """R, such that the Hessian is the mean curvature times R R'. It ends in spare rows, and has none for sparse X."""
     rows, roots = np.empty(len(curvature) + _VECTOR, np.int64), np.empty(len(curvature) + _VECTOR, np.float32)
     mean, width, n = total(curvature), 0, len(curvature) * (len(X.coarse) > 0)
-    least, gain = NEGLIGIBLE * mean, 1.0 / (mean + TINY)
+    least, gain = NEGLIGIBLE * mean, reciprocal(mean + TINY)
     for i in range(n):
         roots[i] = np.sqrt(np.float32(curvature[i] * gain if curvature[i] > least * X.weights[i] else 0.0))
         width += roots[i] > 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, inlined, inner_leaf, zero
+from .._compile import Floats, Ints, inlined, inner_leaf, reciprocal, zero
 from .._kernels import SQUARED, Loss, derivatives
 from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, combine_in_singles, largest_size
 from .columns import Columns
@@ -61,7 +61,7 @@ def from_rough(loss: Loss, weights: Floats, rough: RoughRows, exact: Rows) -> No
 
 @inner_leaf
 def copy_curvature(loss: Loss, rough: RoughRows, curvature: Floats) -> None:
-    gain = 1.0 / loss.bandwidth
+    gain = reciprocal(loss.bandwidth)
     for i in range(len(curvature)):
         curvature[i] = rough.rows[_CURVATURE, i] * gain
 
@@ -92,7 +92,7 @@ def follow_slopes(X: Columns, rough: RoughRows, columns: Ints, score: Floats) ->
     for i in range(len(slope)):
         rise[i] = slope[i] - last_slope[i]
     size = np.float32((largest_size(rise) + _NO_RISE) / VECTOR_RANGE)
-    gain, unit[0] = np.float32(1) / size, size
+    gain, unit[0] = np.float32(reciprocal(np.float64(size))), size
     for i in range(len(slope)):
         nearest = np.rint(gain * rise[i])
         rounded[0, i], last_slope[i], whole = np.int32(nearest), last_slope[i] + size * nearest, whole + nearest
