@@ -98,7 +98,7 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         pilot = pilot.refitted(quantile, bandwidth)
         left_out = pilot.left_out_residual()
         # With an intercept, the smoothed share below the fit is the quantile.
-        share = float(np.clip(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth), 1e-9, 1 - 1e-9))
+        share = min(max(float(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth)), 1e-9), 1 - 1e-9)
         narrower = rate * _spread_near(pilot, left_out, share)
         # A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not.
         seen, unseen = (weights @ (residual < 0) - share for residual in (pilot.residual, left_out))

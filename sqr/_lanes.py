@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ._compile import Ints, inlined
@@ -169,6 +170,17 @@ plus, minus = _of_two(ir.IRBuilder.fadd), _of_two(ir.IRBuilder.fsub)
 times, larger = _of_two(ir.IRBuilder.fmul), _of_two(_larger)
 add_up, largest = _over_lanes(ir.IRBuilder.fadd), _over_lanes(_larger)
 exceeds, differs = _bits(">"), _bits("!=")
+
+
+@intrinsic
+def unsigned(_: Any, indices: Any) -> Any:
+    """The same array. numba tests each signed index for a count from the end, which can double a short loop."""
+    kind = indices.copy(dtype=types.uint64)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return impl_ret_borrowed(context, builder, kind, values[0])
+
+    return (kind(indices), emit) if indices.dtype == types.int64 else None
 
 
 @inlined

@@ -15,7 +15,7 @@ from ._penalties import PENALTIES
 from ._reweighting import Problem, Reweighting
 from ._robust import MAD_TO_SD, weighted_quantile
 from ._solvers.columns import gather, support
-from ._threads import by_rows, in_row_pieces, summed_by_rows
+from ._threads import CACHED_ROWS, by_rows, in_row_pieces, summed_by_rows
 
 _FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
 _MOST_ROUNDS = 12
@@ -75,8 +75,8 @@ class Pilot:
         """
         design, loss = self.problem.design, self.problem.loss
         slope, curvature = np.empty((2, len(self.residual)))
-        ones = np.ones(len(slope))
-        in_row_pieces(lambda at: derivatives(loss, self.residual[at], ones[at], slope[at], curvature[at]), len(slope))
+        ones = np.ones(min(len(slope), CACHED_ROWS))
+        in_row_pieces(lambda at: derivatives(loss, self.residual[at], ones, slope[at], curvature[at]), len(slope))
         weights, share, leverage = design.stored.weights, min(self.size / design.effective_rows, FULL), 0.0
         for _ in range(30):  # Newton's method: the hat matrix's trace must be the number of coefficients
             kept, fall = summed_by_rows(partial(_kept_share, leverage), curvature, weights)

@@ -24,7 +24,7 @@ _Result = TypeVar("_Result")
 ENTRIES_PER_CALL = 50_000_000  # of X. Compiled code hears no Ctrl-C, so it must return after about a tenth of a second
 LEAST_ENTRIES = 1_500_000  # on less data, threads would mostly wait for Python's lock
 _SPARSE_COST = 100  # a fit spends about as long on a stored entry of sparse X as on so many of dense X
-_CACHED_ROWS = 65_536  # so many rows of a few vectors stay in a core's own cache
+CACHED_ROWS = 65_536  # so many rows of a few vectors stay in a core's own cache
 
 
 class _Pool(NamedTuple):
@@ -62,7 +62,7 @@ def _pooled(count: int) -> Iterator[None]:
 def each(function: Callable[[_Item], _Result], items: Iterable[_Item], rows: float = np.inf) -> Iterator[_Result]:
     """`map`, on the threads if there are any. A function that only passes over some `rows` needs many to gain."""
     pool = _POOL.get()
-    if not pool or rows <= _CACHED_ROWS or (isinstance(items, Sized) and len(items) == 1):
+    if not pool or rows <= CACHED_ROWS or (isinstance(items, Sized) and len(items) == 1):
         return map(function, items)
     submitted = [(pool.executor.submit(function, item), item) for item in items]
     token = _POOL.set(None)
@@ -103,17 +103,19 @@ def in_turns(tasks: Sequence[Callable[[], bool]]) -> None:
 
 def in_pieces(function: Callable[[slice], object], length: int, piece: int) -> None:
     """Call the function on consecutive slices that cover range(length)."""
-    for _ in each(function, pieces(length, piece)):
-        pass
+    if 0 < length <= piece:
+        function(slice(0, length))
+    else:
+        list(each(function, pieces(length, piece)))
 
 
 def in_row_pieces(function: Callable[[slice], object], n: int) -> None:
-    in_pieces(function, n, _CACHED_ROWS)
+    in_pieces(function, n, CACHED_ROWS)
 
 
 def by_rows(function: Callable[..., Floats], *vectors: Floats) -> Floats:
     """A function that treats each row alone. On long vectors, it is given a piece at a time."""
-    if len(vectors[0]) <= _CACHED_ROWS:
+    if len(vectors[0]) <= CACHED_ROWS:
         return function(*vectors)
     result = np.empty(len(vectors[0]))
 
@@ -126,9 +128,9 @@ def by_rows(function: Callable[..., Floats], *vectors: Floats) -> Floats:
 
 def summed_by_rows(function: Callable[..., tuple[float, ...]], *vectors: Floats) -> tuple[float, ...]:
     """Likewise, a function that gives sums over the rows."""
-    if len(vectors[0]) <= _CACHED_ROWS:
+    if len(vectors[0]) <= CACHED_ROWS:
         return function(*vectors)
-    parts = each(lambda rows: function(*(vector[rows] for vector in vectors)), pieces(len(vectors[0]), _CACHED_ROWS))
+    parts = each(lambda rows: function(*(vector[rows] for vector in vectors)), pieces(len(vectors[0]), CACHED_ROWS))
     return tuple(map(sum, zip(*parts, strict=True)))
 
 

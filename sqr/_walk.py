@@ -20,6 +20,8 @@ from ._robust import robust_spread, weighted_quantile
 # The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
 _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
+# The same three for a best fit of `_DEAR_SIZE`: its curve is smooth, and each further alpha costs more than the last.
+_DEAR_FALL, _DEAR_EVIDENCE, _DEAR_GROWTH = 1.1, 3.0, 40
 _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
 _MANY_ROWS = 20_000  # held out, from which the walk leaps
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
@@ -49,10 +51,14 @@ def _flooded(size: float) -> float:
 
 def _clearly_worse(level: Level, best: Level, weights: Floats, is_wide_ridge: bool) -> bool:
     has_grown = level.size >= best.size + _STOP_GROWTH or (is_wide_ridge and best.alpha > _RIDGE_FALL * level.alpha)
-    if level.size <= _flooded(best.size) and (best.alpha < _STOP_FALL * level.alpha or not has_grown):
+    if level.size > _flooded(best.size) or (best.alpha >= _STOP_FALL * level.alpha and has_grown):
+        evidence = _STOP_EVIDENCE
+    elif _DEAR_SIZE <= best.size <= level.size - _DEAR_GROWTH and best.alpha >= _DEAR_FALL * level.alpha:
+        evidence = _DEAR_EVIDENCE
+    else:
         return False
     rise = level.mean - best.mean
-    return bool(rise > _STOP_EVIDENCE * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
+    return bool(rise > evidence * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
 
 
 class Walk:
@@ -97,7 +103,8 @@ class Walk:
         if not self._may_stop:
             return Reach(self.grid.count)
         alpha, size = (self.best.alpha, self.best.size) if last else (self.grid.levels[0], 0.0)
-        before_fall = int(np.count_nonzero(alpha < _STOP_FALL * self.grid.levels[index:]))
+        fall = _STOP_FALL if size < _DEAR_SIZE else _DEAR_FALL
+        before_fall = int(np.count_nonzero(self.grid.levels[index:] > alpha / fall))
         return Reach(before_fall + 1, size + _STOP_GROWTH, _flooded(size))
 
     def _fit_ahead(self, index: int, last: Level | None) -> Iterator[Level]:

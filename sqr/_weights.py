@@ -1,6 +1,7 @@
 """From the user's penalty parameters to the weights of each stage."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,11 +27,11 @@ class Structure:
     def has_ridge(self) -> bool:
         return self.l1_ratio < 1
 
-    @property
+    @cached_property
     def has_groups(self) -> bool:
         return self.labels is not None and self.group_ratio > 0 and self.l1_ratio > 0
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         return not (self.has_ridge or self.has_groups)
 
@@ -48,7 +49,7 @@ class Weights:
 
     def __init__(self, structure: Structure, penalty_factor: Floats, units: Floats, scale: float) -> None:
         self._structure, self._scale, self.to_size = structure, scale, units / scale
-        factor, share = np.append(penalty_factor, 0.0), structure.group_ratio * structure.has_groups
+        factor, share = np.concatenate((penalty_factor, (0.0,))), structure.group_ratio * structure.has_groups
         self.unit = Penalty(structure.l1_ratio * (1 - share) * factor * units, structure.positive)  # at alpha = 1
         self.is_penalised = factor * units > 0
         if structure.is_linear:
@@ -95,7 +96,7 @@ class Weights:
         pull = (np.maximum(score, 0.0) if unit.positive else np.abs(score)) * self.is_penalised
         if not structure.has_groups:
             l1 = unit.l1 if structure.l1_ratio else _LEAST_L1_RATIO * unit.ridge * self._scale / unit.units
-            return np.divide(pull, l1, out=np.zeros_like(pull), where=l1 > 0)
+            return np.divide(pull, l1, out=np.zeros(pull.shape), where=l1 > 0)
         pull, l1 = pull / unit.units, unit.l1 / unit.units
         high = self._norms(pull) / np.where(unit.group > 0, unit.group, 1.0)
         low = np.zeros_like(high)

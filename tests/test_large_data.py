@@ -93,7 +93,7 @@ def test_threads_change_no_result_on_sparse_data(all_is_large, monkeypatch, opti
     X = sparse.csc_array((rng.random((400, 300)) < 0.05) * 1.0)
     y = 3 * X[:, :10].sum(axis=1) + rng.standard_t(3, 400)
     whole = SmoothedQuantileRegressorCV(**options).fit(X, y)
-    monkeypatch.setattr(_threads, "_CACHED_ROWS", 100)
+    monkeypatch.setattr(_threads, "CACHED_ROWS", 100)
     for n_jobs in (1, 2, 3):
         model = SmoothedQuantileRegressorCV(**options, n_jobs=n_jobs).fit(X, y)
         np.testing.assert_allclose(model.cv_mean_, whole.cv_mean_, rtol=1e-9)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, no_index
+from .._lanes import unsigned
 from . import cholesky
 from .coarse import correlate_roughly
 from .columns import Columns, combine, correlate, total
@@ -68,17 +69,17 @@ class ActiveSet(NamedTuple):
 @inlined
 def activate(active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
     """Add the working columns that should move. Returns the new size."""
-    score, sign, columns, status = working.score, active.sign, active.columns, active.status[0]
+    score, sign, columns, status = working.score, active.sign, unsigned(active.columns), active.status[0]
     size, tol = status.n_active, status.target
     for j in columns[:size]:
-        if coef[j] != 0.0:  # an unpenalised column may have changed sign
-            sign[j] = 1.0 if coef[j] > 0.0 else -1.0
-    for j in working.listed[: working.status[COUNT]]:
+        if coef[j] * sign[j] < 0.0:  # an unpenalised column may have changed sign
+            sign[j] = -sign[j]
+    for j in unsigned(working.listed[: working.status[COUNT]]):
         if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= tol):
             continue
         is_duplicate = False  # of an active column, whose coefficient it would only split
         for m in columns[:size]:
-            is_duplicate |= abs(abs(score[m]) - abs(score[j])) <= _DUPLICATE * tol and penalty[m] == penalty[j]
+            is_duplicate |= (abs(abs(score[m]) - abs(score[j])) <= _DUPLICATE * tol) & (penalty[m] == penalty[j])
         if coef[j] != 0.0 or not is_duplicate:
             sign[j] = 1.0 if (coef[j] if coef[j] != 0.0 else score[j]) > 0.0 else -1.0
             columns[size] = j
@@ -196,7 +197,7 @@ def update_factor(
 @inlined
 def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, move: Floats, compact: Floats) -> int:
     """Minimise the quadratic model, deactivating each column that reaches zero on the way. Returns the size."""
-    sign, columns, size = active.sign, active.columns, int(active.status[0].n_active)
+    sign, columns, size = active.sign, unsigned(active.columns), int(active.status[0].n_active)
     remaining = active.status[0].trust  # along a Newton step, the model's gradient only shrinks by a factor
     for a in range(size):
         j = columns[a]

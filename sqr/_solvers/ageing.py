@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner_leaf, reciprocal, zero
-from .._lanes import WIDTH, WORD, exceeds, list_bits, load, magnitude, plus, repeat, times
+from .._lanes import WIDTH, WORD, exceeds, list_bits, load, magnitude, plus, repeat, times, unsigned
 from .coarse import Singles, add_products, as_score, largest_error, round_vector
 from .columns import Columns
 from .optimality import COUNT, IS_CURRENT, WorkingSet, adopt
@@ -87,7 +87,7 @@ def screen_near(
     if count:
         slope_sum, bound = _screen(X, slope, near[:count], rough)
         for a in range(count):
-            j = np.uint64(near[a])  # type: ignore[assignment]
+            j = unsigned(near)[a]
             score[j] = as_score(rough.products[0, a], slope_sum, X.step[j], X.center[j], X.inverse_sd[j])
             error[j] = bound * X.step[j] * X.inverse_sd[j]
     working.status[IS_CURRENT] = True

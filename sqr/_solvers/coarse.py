@@ -21,6 +21,7 @@ from .._lanes import (
     plus,
     plus_pair_products,
     repeat,
+    unsigned,
 )
 from .columns import COARSE_RANGE, Columns
 
@@ -70,6 +71,14 @@ def largest_error(v: Floats) -> float:
     return largest_size(v) * len(v) * USUAL_ERROR
 
 
+@inlined
+def _four_of(chosen: Ints, a: int, gap: int) -> Any:
+    """From the ath on. The last one stands in for any beyond it."""
+    listed, last = unsigned(chosen), len(chosen) - 1
+    b, c, d = np.uint64(min(a + gap, last)), np.uint64(min(a + 2 * gap, last)), np.uint64(min(a + 3 * gap, last))
+    return listed[np.uint64(a)], listed[b], listed[c], listed[d]
+
+
 @inner_leaf
 def _entries(coarse: Shorts, four: tuple[int, int, int, int], i: int) -> _Four:
     a, b, c, d = four
@@ -110,7 +119,7 @@ def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, f
     """
     last, n, gap = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first), (len(chosen) + 3) // 4
     for a in range(gap):
-        four = chosen[a], chosen[min(a + gap, last)], chosen[min(a + 2 * gap, last)], chosen[min(a + 3 * gap, last)]
+        four = _four_of(chosen, a, gap)
         for low in range(0, n, _ROWS):
             for k in range(len(vectors)):
                 sums = _four_products(coarse, four, first, vectors, k, low, min(low + _ROWS, n))
@@ -151,7 +160,7 @@ def correlate_roughly(X: Columns, chosen: Ints, vectors: Floats) -> Floats:
 
 @inlined
 def _factor(X: Columns, chosen: Ints, a: int, coef: Floats, gain: float) -> np.float32:
-    j = chosen[min(a, len(chosen) - 1)]
+    j = unsigned(chosen)[np.uint64(min(a, len(chosen) - 1))]
     return np.float32(coef[j] * X.inverse_sd[j] * X.step[j] * gain if a < len(chosen) else 0.0)
 
 
@@ -161,14 +170,14 @@ def combine_in_singles(
 ) -> tuple[float, float]:
     """`columns.combine_rows`, times `gain`. Returns the variance that rounding X gives each entry, and their size."""
     coarse, last, start, offset, variance, size = X.coarse, len(chosen) - 1, np.uint64(first), 0.0, 0.0, 0.0
-    for j in chosen:
+    for j in unsigned(chosen):
         of_stored = gain * coef[j] * X.inverse_sd[j]
         offset -= of_stored * X.center[j]
         variance, size = variance + (of_stored * X.step[j]) ** 2 / 12, size + abs(of_stored)
     for i in range(len(out)):
         out[i] = offset
     for a in range(0, last + 1, 4):
-        four = chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)]
+        four = _four_of(chosen, a, 1)
         c0, c1 = _factor(X, chosen, a, coef, gain), _factor(X, chosen, a + 1, coef, gain)
         c2, c3 = _factor(X, chosen, a + 2, coef, gain), _factor(X, chosen, a + 3, coef, gain)
         for i in range(np.uint64(0), np.uint64(len(out))):

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, compiled_leaf, inlined
 from .._kernels import Loss, derivatives
+from .._lanes import unsigned
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky, large_factor, packing
 from .active_set import (
@@ -113,7 +114,7 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
     move, moving, loss = scratch.move, scratch.moving, task.loss
     columns, score = working.listed[: working.status[COUNT]], working.score
     count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
-    for j in columns:
+    for j in unsigned(columns):
         if move[j] != 0.0:
             moving[np.uint64(count)] = j
             count += 1
@@ -137,7 +138,7 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
         combine(X, moving[:count], move, scratch.change)
         step = advance(loss, X.weights, rows, scratch.change, penalty_slope, limit)
         correlate(X, columns, rows.slope, score)
-    for j in moving[:count]:
+    for j in unsigned(moving[:count]):
         coef[j] = 0.0 if -coef[j] / move[j] == step else coef[j] + step * move[j]
     return step
 
@@ -146,8 +147,8 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
 def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
     """The residuals and the working set's scores, exactly."""
     columns, residual, count = working.listed[: working.status[COUNT]], rows.residual, 0
-    for j in columns:
-        nonzero[count] = j
+    for j in unsigned(columns):
+        nonzero[np.uint64(count)] = j
         count += coef[j] != 0.0
     combine(X, nonzero[:count], coef, residual)
     for i in range(len(y)):
@@ -161,8 +162,8 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
     (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
     rough, change, move, _, compact, last_descent, last_move = scratch
-    score, sign, in_order, status = working.score, active.sign, active.columns, active.status[0]
-    columns = working.listed[: working.status[COUNT]]
+    score, sign, in_order, status = working.score, active.sign, unsigned(active.columns), active.status[0]
+    columns = unsigned(working.listed[: working.status[COUNT]])
     last_decrement, iterations = 0.0, 0
     while iterations < max_iter and status.kkt > status.target:
         staleness, before = status.staleness, status.n_active

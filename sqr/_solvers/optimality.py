@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf, zero
-from .._lanes import WIDTH, WORD, differs, exceeds, list_bits, load, magnitude, minus, plus, repeat
+from .._lanes import WIDTH, WORD, differs, exceeds, list_bits, load, magnitude, minus, plus, repeat, unsigned
 from .columns import Columns, correlate
 from .lockstep import Pass
 from .screening import products, shared_products, to_scores
@@ -97,8 +97,8 @@ def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, margin: fl
 def make_exact(X: Columns, slope: Floats, columns: Ints, working: WorkingSet, scratch: Ints) -> None:
     """Replace any of those columns' scores that comes from a screening."""
     count = 0
-    for j in columns:
-        scratch[count] = j
+    for j in unsigned(columns):
+        scratch[np.uint64(count)] = j
         count += working.error[j] > 0.0
     if count:
         correlate(X, scratch[:count], slope, working.score)
@@ -109,7 +109,7 @@ def make_exact(X: Columns, slope: Floats, columns: Ints, working: WorkingSet, sc
 @inner_leaf
 def _largest_violation(columns: Ints, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
     worst = 0.0
-    for j in columns:
+    for j in unsigned(columns):
         distance = violation(coef[j], score[j], penalty[j], positive)
         if distance != distance:
             return np.inf  # overflow must not pass for convergence
@@ -127,7 +127,7 @@ def shortlist(
     """
     excess, listed = np.empty(len(columns)), columns
     count, low, high = 0, -margin, 0.0
-    for j in columns:  # without branches, which would be mispredicted
+    for j in unsigned(columns):  # without branches, which would be mispredicted
         size = feasible_score(score[j], penalty[j], positive)
         above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
         excess[count], listed[count] = above_penalty, j

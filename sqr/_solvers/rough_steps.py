@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner_leaf, reciprocal, zero
 from .._kernels import SQUARED, Loss, derivatives
+from .._lanes import unsigned
 from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, combine_in_singles, largest_size
 from .columns import Columns
 from .line_search import Rows, advance, along
@@ -99,5 +100,5 @@ def follow_slopes(X: Columns, rough: RoughRows, columns: Ints, score: Floats) ->
     for a in range(len(columns)):
         products[0, a] = 0.0
     add_products(X.coarse, columns, rounded, unit, zero(), products)
-    for a, j in enumerate(columns):
-        score[j] += as_score(products[0, a], unit[0] * whole, X.step[j], X.center[j], X.inverse_sd[j])
+    for a, j in enumerate(unsigned(columns)):
+        score[j] += as_score(products[0, np.uint64(a)], unit[0] * whole, X.step[j], X.center[j], X.inverse_sd[j])
