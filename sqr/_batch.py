@@ -13,7 +13,7 @@ import numpy as np
 
 from . import _threads
 from ._batch_loop import Fitted, Reach, Spare, Stages, Watched, fit_folds, state_of
-from ._compile import Floats, Ints
+from ._compile import Floats, Ints, OneSignature
 from ._kernels import derivatives
 from ._penalties import ADAPTIVE
 from ._progress import silent
@@ -29,6 +29,7 @@ _MOST_RESIDUALS = 20_000  # that are kept ahead: so many stay in cache
 _MOST_AHEAD = 4  # alphas that runs outside a batch fit before they wait for each other
 _ENTRIES_PER_RESIDUAL = 15  # of X, for each residual that they keep meanwhile: so X stays the bulk of the memory
 _FACTOR_ENTRIES = 140_000  # in all, at first: few fits need more, and memory fresh from the system is slow
+_fit_folds = OneSignature(fit_folds)
 
 
 def _stacked(states: Sequence[State]) -> State:
@@ -79,7 +80,7 @@ class _Batch:
         )
         self._spare = Spare(slopes, curvatures, np.zeros(len(runs), np.int64), scratch_for(runs[0].X))
         units, to_sizes = zip(*((run.weights.unit.l1, run.weights.to_size) for run in runs), strict=True)
-        self._stages = Stages(problem.family.code, problem.concavity, np.array(units), np.array(to_sizes))
+        self._stages = Stages(problem.family.code, float(problem.concavity), np.array(units), np.array(to_sizes))
         self.has_failed = False
 
     @classmethod
@@ -97,7 +98,7 @@ class _Batch:
         out = Fitted(np.empty((len(alphas), len(self._watched.rows))), np.empty((len(alphas), count, 2), np.int64))
         while not self.has_failed and (done % count or not done):
             given = self._tasks, self._states, self._stages, self._spare, self._watched
-            done, may_go_on = fit_folds(*given, alphas, reach, done, out)
+            done, may_go_on = _fit_folds(*given, alphas, reach, done, out)
             self.has_failed = not may_go_on
         for run, stage in zip(self._runs, self._spare.last_stages.tolist(), strict=True):
             run.last = run.solvers[max(stage, 0)]

@@ -81,6 +81,21 @@ def compiled(function: _Function, allocates: bool = True) -> _Function:
         config.CACHE_DIR = usual
 
 
+class OneSignature:
+    """Calls a compiled function without looking up its arguments' types, which takes as long as a small iteration.
+
+    Nothing then checks them, so they must be of our own making and always the same. The tests do check each call.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._entry = function, None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)  # type: ignore[misc]
+
+
 def inner(function: _Function) -> _Function:
     """For a function that only compiled code calls. It is cached with its callers, and compiles faster."""
     return cast(_Function, register_jitable(_nrt=True, **_OPTIONS)(function))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints, compiled_leaf
+from ._lanes import aligned
 from ._moments import PIECE, moments
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
@@ -44,10 +45,9 @@ def _rescale(X: Columns, low: int, high: int, n: int, shift: Floats, gain: Float
 
 
 def _empty(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
-    """For X and its 16-bit copy. They start on a cache line, and are one block, which the next fit can reuse."""
+    """For X and its 16-bit copy. They are one block, which the next fit can reuse."""
     size = shape[0] * shape[1]
-    raw = np.empty(10 * size + 64, np.uint8)
-    raw = raw[-raw.ctypes.data % 64 :][: 10 * size]
+    raw = aligned((10 * size,), np.uint8)
     return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
 
 

@@ -171,11 +171,13 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         for fit in fits:
             fit.curve.warn_at_edge()
         self._record(fits)
+        self._record_tuning(fits)
+
+    def _record_tuning(self, fits: list[_TunedFit]) -> None:
         self.l1_ratio_ = self._each([fit.problem.structure.l1_ratio for fit in fits])
         self.alphas_ = self._each([fit.curve.alphas for fit in fits], stack=False)
         self.cv_mean_ = self._each([fit.curve.mean for fit in fits], stack=False)
         self.cv_se_ = self._each([fit.curve.se for fit in fits], stack=False)
-        self._cv_loss_of_intercept = self._each([fit.curve.loss_of_intercept() for fit in fits])
         self.cv_share_below_ = self._each([fit.share_below for fit in fits])
 
     def _fit_one(self, folds: list[Fold], search: Search, start: Start, problem: Problem) -> _TunedFit:
@@ -185,3 +187,11 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         if self.calibrate:
             solution = replace(solution, intercepts=solution.intercepts + curve.held_out.calibrating_shift(residual))
         return _TunedFit(problem, float(curve.alphas[index]), solution, curve, curve.held_out.share_below(residual))
+
+
+class WithNullLoss(SmoothedQuantileRegressorCV):
+    """Also keeps the held-out loss of an intercept alone, which `sqr fit` reports."""
+
+    def _record_tuning(self, fits: list[_TunedFit]) -> None:
+        super()._record_tuning(fits)
+        self.null_loss_ = self._each([fit.curve.loss_of_intercept() for fit in fits])

@@ -4,6 +4,7 @@ The compiler's own vector loops take 16 numbers at a turn, which leaves much of 
 skipped where one row of a matrix is updated from another, lest the two overlap; and they cannot mix precisions well.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,15 @@ from ._compile import Ints, inlined
 BYTES, WIDTH, SHORTS_WIDTH = 32, 4, 16
 WORD = 32  # bits of comparisons that are gathered before they are listed: a branch for each would be mispredicted
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument, which mypy cannot follow
+_LINE = 64  # bytes
 _INDEX = ir.IntType(32)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
+    """`np.empty`, starting on a cache line, so that no register's worth straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _LINE, np.uint8)
+    return raw[-raw.ctypes.data % _LINE :][:size].view(dtype).reshape(shape)
 
 
 class _Lanes(types.Type):

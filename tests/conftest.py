@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import Phase, settings
+from numba._dispatcher import compute_fingerprint
 
 from sqr._cli import main
+from sqr._compile import OneSignature
 from sqr.experiments import run_study
 
 settings.register_profile("quick", max_examples=150, database=None)
@@ -62,3 +64,16 @@ def small(sqr, no_figures):
         return run_study("tables", tiny | (overrides or {}), **keys)
 
     return run
+
+
+@pytest.fixture(autouse=True, scope="session")
+def checked_signatures():
+    """The solvers trust that these calls' types never vary. A call with others would read memory wrongly."""
+    call, seen = OneSignature.__call__, {}
+
+    def checked(function, *arguments):
+        types = compute_fingerprint(arguments)
+        assert seen.setdefault(function, types) == types
+        return call(function, *arguments)
+
+    OneSignature.__call__ = checked

@@ -9,7 +9,17 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _reweighting, _threads, quantile_path
+from sqr import (
+    SmoothedQuantileRegressor,
+    SmoothedQuantileRegressorCV,
+    _batch,
+    _design,
+    _reweighting,
+    _robust,
+    _threads,
+    _walk,
+    quantile_path,
+)
 from sqr._solvers import coarse, evaluation, lockstep, packing, screening
 
 
@@ -213,3 +223,52 @@ def test_blas_has_one_thread_until_the_last_large_fit_ends():
         assert 1 in blas_threads()
         second.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
         assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize("kind", ["plain", "sorted", "atom", "few values", "period of the sample", "infinite"])
+@pytest.mark.parametrize("weighing", ["equal", "uneven", "one row", "none in the sample"])
+def test_quantiles_of_long_vectors_equal_numpys(kind, weighing):
+    rng, n = np.random.default_rng(0), 120_001
+    values, is_sampled = rng.standard_cauchy(n), np.arange(n) % (n // _robust._SAMPLE | 1) == 0
+    values = {
+        "plain": values,
+        "sorted": np.sort(values),
+        "atom": values.clip(0),
+        "few values": values.clip(-9, 9).round(),
+        "period of the sample": values + 100 * is_sampled,
+        "infinite": np.where(np.abs(values) > 50, values * np.inf, values),
+    }[kind]
+    weights = {
+        "equal": np.full(n, 1 / n),
+        "uneven": np.exp(2 * rng.standard_normal(n)),
+        "one row": 1 + n * (np.arange(n) == 3) / 2,
+        "none in the sample": rng.random(n) * ~is_sampled,
+    }[weighing]
+    levels = [1e-6, 0.001, 0.1, 0.5, 0.97, 1 - 1e-6]
+    expected = np.quantile(values, levels, weights=weights, method="inverted_cdf")
+    assert [_robust.weighted_quantile(values, weights, level) for level in levels] == expected.tolist()
+
+
+@pytest.mark.parametrize("options", [{}, {"early_stop": False, "alphas": 9}, {"l1_ratio": 0.5}, {"bandwidth": 0}])
+@pytest.mark.parametrize("flood", [3.0, 1000.0])
+def test_folds_that_fit_alphas_ahead_give_the_same_curve(all_is_large, monkeypatch, options, flood):
+    """With a low flood mark, some folds halt before the others, which must then go back."""
+    monkeypatch.setattr(_walk, "_flooded", lambda size: size + flood)
+    X, y = make_data(150, 200, 0)
+    model = SmoothedQuantileRegressorCV(**{"bandwidth": 0.4, "scale": 1, "tol": 1e-9} | options)
+    ahead = model.fit(X, y).cv_mean_
+    monkeypatch.setattr(_batch, "_MOST_AHEAD", 1)
+    np.testing.assert_allclose(ahead, model.fit(X, y).cv_mean_, rtol=1e-6)
+
+
+def test_the_stop_soon_after_a_large_models_minimum_keeps_the_choice(monkeypatch):
+    def fits():
+        for rng in map(np.random.default_rng, range(3)):
+            X = rng.standard_normal((1000, 2500))
+            yield SmoothedQuantileRegressorCV().fit(X, X[:, :90] @ rng.normal(0, 0.4, 90) + rng.standard_normal(1000))
+
+    soon = list(fits())
+    monkeypatch.setattr(_walk, "_DEAR_EVIDENCE", np.inf)
+    late = list(fits())
+    assert [model.alpha_ for model in soon] == [model.alpha_ for model in late]
+    assert sum(len(model.alphas_) for model in soon) < sum(len(model.alphas_) for model in late)

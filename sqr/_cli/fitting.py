@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sqr
 
+from .._estimator_cv import WithNullLoss
 from .._output import (
     InputError,
     aligned,
@@ -92,7 +93,7 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
         if isinstance(alpha, str):
             alpha = sqr.SmoothedQuantileRegressor(**parameters, alpha=alpha).fit(*rows).alpha_
         alphas = 50 if alpha is None else [alpha]
-        model = sqr.SmoothedQuantileRegressorCV(**parameters, alphas=alphas, calibrate=arguments.calibrate).fit(*rows)
+        model = WithNullLoss(**parameters, alphas=alphas, calibrate=arguments.calibrate).fit(*rows)
     intervals = None
     if arguments.intervals:
         with step(f"Bootstrapping quantile {quantile:g}"):
@@ -102,7 +103,7 @@ def _fit_one(arguments: Namespace, data: Training, quantile: float, alpha: Any) 
                 say(str(error).replace("summary()", "--intervals"))
             else:
                 intervals["term"] = ["intercept", *(data.terms[j].name for j in np.flatnonzero(model.coef_))]
-    return _Fitted(model, model._cv_loss_of_intercept, intervals)
+    return _Fitted(model, model.null_loss_, intervals)
 
 
 def _calibration(model: Any, data: Training) -> str:

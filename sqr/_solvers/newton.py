@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled_leaf, inlined
+from .._compile import Floats, Ints, OneSignature, compiled_leaf, inlined
 from .._kernels import Loss, derivatives
 from .._lanes import unsigned
 from .._threads import ENTRIES_PER_CALL
@@ -267,6 +267,9 @@ def solve_in(
             return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done
 
 
+_solve_in, _known_residual = OneSignature(solve_in), OneSignature(known_residual)
+
+
 class Newton(SmoothSolver):
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
@@ -292,11 +295,12 @@ class Newton(SmoothSolver):
         return self._working.score
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        if (kkt := known_residual(self.coef, penalty.l1, penalty.positive, self._working)) <= tol:
+        if (kkt := _known_residual(self.coef, penalty.l1, penalty.positive, self._working)) <= tol:
             return kkt, 0  # a later stage often has nothing to do
         task, may_screen, rows, done = self.task(penalty, tol), not is_worth_sharing(self.X), self.rows(), 0
         while True:
-            reason, kkt, iterations = solve_in(task, self.state, rows, max_iter - done, may_screen, scratch_for(self.X))
+            left = int(max_iter - done)
+            reason, kkt, iterations = _solve_in(task, self.state, rows, left, may_screen, scratch_for(self.X))
             done += iterations
             if reason == FINISHED:
                 self._pack_factor()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner_leaf, reciprocal, zero
 from .._kernels import SQUARED, Loss, derivatives
-from .._lanes import unsigned
+from .._lanes import aligned, unsigned
 from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, combine_in_singles, largest_size
 from .columns import Columns
 from .line_search import Rows, advance, along
@@ -34,7 +34,7 @@ _RESIDUAL, _SLOPE, _CURVATURE, _WEIGHTS, _CHANGE, _LAST_SLOPE, _RISE = range(7)
 
 
 def new_rough_rows(n: int, p: int) -> RoughRows:
-    return RoughRows(np.empty((_RISE + 1, n), np.float32), np.empty((1, n), np.int16), np.empty(1), np.empty((1, p)))
+    return RoughRows(aligned((_RISE + 1, n), np.float32), aligned((1, n), np.int16), np.empty(1), np.empty((1, p)))
 
 
 @inner_leaf

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from .._compile import Floats, inner_leaf
-from .._kernels import derivatives
+from .._kernels import Loss, derivatives
 from .base import Solver, Task
 from .line_search import Rows
 from .lockstep import Steps
@@ -29,7 +29,10 @@ class SmoothSolver(Solver):
     default_max_iter = 10_000
 
     def task(self, penalty: Penalty, tol: float) -> Task:
-        return Task(self.X, self.y, self.loss, max(self.spread, self.loss.bandwidth), penalty.l1, penalty.positive, tol)
+        """Its numbers always have the same types, as `OneSignature` needs."""
+        loss = Loss(int(self.loss.kernel), float(self.loss.quantile), float(self.loss.bandwidth))
+        spread = float(max(self.spread, loss.bandwidth))
+        return Task(self.X, self.y, loss, spread, penalty.l1, bool(penalty.positive), float(tol))
 
     def slopes(self) -> Floats:
         return self.rows().slope
