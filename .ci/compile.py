@@ -1,4 +1,6 @@
-"""Compile each solver once. Left to themselves, parallel test workers would each compile them all."""
+"""Compile each solver once, on two cores. Left to themselves, parallel test workers would each compile them all."""
+
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +10,16 @@ from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV
 rng = np.random.default_rng(0)
 small, tall = rng.standard_normal((60, 5)), rng.standard_normal((250_000, 4))
 rare = sparse.csc_array((rng.random((60, 200)) < 0.05) * 1.0)
-for X, options in [(small, {}), (small, {"bandwidth": 0}), (small, {"l1_ratio": 0.5}), (tall, {}), (rare, {})]:
-    SmoothedQuantileRegressor(alpha=0.01, **options).fit(X, rng.standard_normal(X.shape[0]))
-SmoothedQuantileRegressorCV().fit(small, small[:, 0] + rng.standard_normal(60))
+
+
+def other_solvers() -> None:
+    """With no automatic scale, which would need the default solver."""
+    for X, options in [(small, {"bandwidth": 0}), (small, {"l1_ratio": 0.5}), (rare, {}), (tall, {})]:
+        SmoothedQuantileRegressor(alpha=0.1, scale=1, **options).fit(X, rng.standard_normal(X.shape[0]))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(1) as pool:
+        others = pool.submit(other_solvers)
+        SmoothedQuantileRegressorCV().fit(small, small[:, 0] + rng.standard_normal(60))
+        others.result()

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -53,6 +53,11 @@ _CACHE = _cache_folder()
 
 class _MendingCache(FunctionCache):
     """A crash or a full disk can leave a file cut short. It then counts as absent, and is written again."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # The folder's name stands for the source, so installs need not be told apart by their paths and dates.
+        self._cache_file = IndexDataCacheFile(_CACHE, self._impl.filename_base, source_stamp=None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -1,3 +1,5 @@
+import importlib.util
+import sys
 from pathlib import Path
 
 import pytest
@@ -47,3 +49,17 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix, spoil)
     assert _compile.compiled(plus_one)(1) == 2
     mended = _compile.compiled(plus_one)
     assert (mended(1), len(mended.stats.cache_hits)) == (2, 1)
+
+
+def test_two_installs_of_one_source_share_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(_compile, "_CACHE", str(tmp_path))
+    hits = []
+    for install in (tmp_path / "one", tmp_path / "other"):
+        install.mkdir()
+        (install / "kernel.py").write_text("def twice(x):\n    return 2 * x\n")
+        spec = importlib.util.spec_from_file_location("kernel", install / "kernel.py")
+        monkeypatch.setitem(sys.modules, "kernel", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        twice = _compile.compiled(module.twice)
+        hits.append((twice(2), len(twice.stats.cache_hits)))
+    assert hits == [(4, 0), (4, 1)]
