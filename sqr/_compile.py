@@ -33,7 +33,9 @@ _OPTIONS: dict[str, Any] = {
 
 def _cache_folder() -> str | None:
     """A writable folder named after all compiled source: numba misses a change in another file's callee."""
-    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    # A checkout has the experiments beside the package.
+    folders = [_PACKAGE] if (_PACKAGE / "experiments").is_dir() else [_PACKAGE, _PACKAGE.parent / "experiments"]
+    sources = sorted(path.read_bytes() for folder in folders for path in folder.rglob("*.py"))
     digest = hashlib.sha256(b"".join(text for text in sources if _MARK.search(text))).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for root in (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(user_cache, "sqr")):

@@ -26,6 +26,15 @@ def test_an_edit_to_any_compiled_file_renews_the_cache(package):
     assert _compile._cache_folder() != before
 
 
+def test_the_experiments_count_the_same_in_a_checkout_and_in_a_wheel(package):
+    without, beside = _compile._cache_folder(), package.parent / "experiments"
+    beside.mkdir()
+    (beside / "method.py").write_text("@compiled\ndef f(): return 1")
+    in_checkout = _compile._cache_folder()
+    beside.rename(package / "experiments")
+    assert _compile._cache_folder() == in_checkout != without
+
+
 def test_with_nowhere_to_write_it_still_compiles(package, tmp_path, monkeypatch):
     (package / "__pycache__").touch()  # a file in the way stops even root
     assert Path(_compile._cache_folder()).is_relative_to(tmp_path / "cache")
