@@ -177,6 +177,7 @@ def _bits(comparison: str) -> Any:
 
 plus, minus = _of_two(ir.IRBuilder.fadd), _of_two(ir.IRBuilder.fsub)
 times, larger = _of_two(ir.IRBuilder.fmul), _of_two(_larger)
+with_sign = _of_two(lambda builder, *values: _call(builder, "copysign", values))
 add_up, largest = _over_lanes(ir.IRBuilder.fadd), _over_lanes(_larger)
 exceeds, differs = _bits(">"), _bits("!=")
 

@@ -149,6 +149,10 @@ class Reweighting:
             stages.append((yield from self._solve(position, weights)))
             if len(stages) == _MOST_STAGES and problem.n_stages is None:
                 self.convergence.weights_moved = max(self.convergence.weights_moved, moved)
+        # The last stage is nearer the next alpha's second than the second is, and one factor then serves both. But a
+        # fit with no penalised column is kept: it may not move at all, and so show the plateau that it is on.
+        if len(stages) > 2 and self.last.is_dear and (weights.l1[support(stages[-1])] > problem.tol).any():
+            self.solvers[1:] = [self.last]
         for solver in self.solvers:
             if solver is not self.last:
                 solver.rest()

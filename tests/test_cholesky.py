@@ -1,8 +1,10 @@
-"""The hand-vectorised factor against LAPACK, at every remainder of its tiles and lanes."""
+"""The hand-vectorised factor against NumPy, at every remainder of its tiles and lanes; and the one by LAPACK."""
 
 import numba
 import numpy as np
+import pytest
 
+from sqr import _lapack
 from sqr._solvers import cholesky
 
 
@@ -44,3 +46,36 @@ def test_the_right_side_follows_the_removal_of_columns():
         del kept[position]
         hessian = block[kept] @ block[kept].T + 0.5 * np.eye(len(kept))
         np.testing.assert_allclose(v[: len(kept)], np.linalg.solve(hessian, 2 * right_side[kept]), atol=1e-12)
+
+
+@numba.njit
+def _append(U, size, columns):
+    cholesky.append(U, size, columns, 0.5)
+
+
+@pytest.mark.parametrize("new", [1, 2, 7])
+def test_appended_columns_give_the_whole_factor(new):
+    block = np.random.default_rng(0).standard_normal((30, 40))
+    hessian = block @ block.T
+    expected = np.linalg.cholesky(hessian + 0.5 * np.eye(30)).T
+    for known in range(20):
+        size, U = known + new, np.full((30, 30), np.nan)
+        U[:known, :known] = expected[:known, :known]
+        _append(U, known, hessian[known:size, :size].copy())
+        np.testing.assert_allclose(np.triu(U[:size, :size]), expected[:size, :size], atol=1e-12)
+        assert np.isnan(U[:, size:]).all()
+
+
+@pytest.mark.parametrize(("known", "new"), [(0, 1), (0, 9), (1, 1), (1, 6), (12, 1), (12, 5)])
+def test_lapack_extends_a_factor_within_a_larger_array(known, new):
+    size, U = known + new, np.full((21, 21), np.nan)
+    block = np.random.default_rng(0).standard_normal((size, 40))
+    expected = np.linalg.cholesky(block @ block.T).T
+    _lapack.set_gram(block, U[:size, :size])
+    assert _lapack.decompose(U[:known, :known])
+    _lapack.solve_transposed(U[:known, :known], U[:known, known:size])
+    _lapack.subtract_gram(U[:known, known:size], U[known:size, known:size])
+    assert _lapack.decompose(U[known:size, known:size])
+    np.testing.assert_allclose(np.triu(U[:size, :size]), expected, atol=1e-12)
+    assert np.isfinite(U).sum() == size * (size + 1) // 2
+    assert not _lapack.decompose(-np.eye(size))

@@ -42,6 +42,8 @@ JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no 
 LONG_SOLVE, _EASING = 100, 1e-4
 
 _COLUMNS_PER_ITERATION = 25  # a fresh factor costs one iteration, and one more for each so many columns
+_LARGE_COLUMNS_PER_ITERATION = 14  # the same for a large one, beside which an iteration's fixed costs vanish
+_NEARLY_DONE, _SHORT_SOLVE = 30, 10  # times the target, and iterations: a fresh factor can then wait for the next solve
 _APPENDING = 0.5  # iterations that it costs to append one column
 _APPENDING_IN_BLOCKS = 0.08  # the same, for each of many
 LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
@@ -121,7 +123,7 @@ def _append(X: Columns, active: ActiveSet, position: int, column: Floats, produc
     correlate(X, columns[: position + 1], column, products)
     for a in range(position + 1):
         compact[a] = products[columns[a]]
-    cholesky.append(active.factor, position, compact, active.status[0].damping)
+    cholesky.append(active.factor, position, compact.reshape(1, len(compact)), active.status[0].damping)
 
 
 @inner
@@ -134,10 +136,9 @@ def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> boo
         for i in range(len(reference)):
             weighted[b, i] = (coarse[j, i] * gain - offset) * reference[i]
     hessian = correlate_roughly(X, active.columns[:size], weighted)
+    cholesky.append(active.factor, known, hessian, active.status[0].damping)
     for position in range(known, size):
-        diagonal = hessian[position - known, position]
-        cholesky.append(active.factor, position, hessian[position - known], active.status[0].damping)
-        if active.factor[position, position] ** 2 < TRUSTED * diagonal:
+        if not active.factor[position, position] ** 2 >= TRUSTED * hessian[position - known, position]:
             return False
     return True
 
@@ -152,12 +153,23 @@ def _is_worth_rounding(X: Columns, active: ActiveSet) -> bool:
 
 
 @inlined
+def is_large_factor(X: Columns, size: int) -> bool:
+    return len(X.weights) * size * size > LARGE_FACTOR
+
+
+@inlined
 def discards_factor(X: Columns, status: Any) -> bool:
     """Is a fresh one cheaper than going on with this one, and appending the new columns?"""
     size, new = status.n_active, status.n_active - status.n_factored
-    in_blocks = len(X.weights) * size * size > LARGE_FACTOR and new > _FEW_NEW
+    if not new and status.kkt < _NEARLY_DONE * status.target and status.iterations < _SHORT_SOLVE:
+        return bool(status.staleness == np.inf)
+    is_large = is_large_factor(X, size)
+    in_blocks, per_iteration = (
+        is_large and new > _FEW_NEW,
+        _LARGE_COLUMNS_PER_ITERATION if is_large else _COLUMNS_PER_ITERATION,
+    )
     appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
-    return bool(status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION)
+    return bool(status.staleness + appending >= 1.0 + size / per_iteration)
 
 
 @inlined
@@ -171,7 +183,7 @@ def update_factor(
         return False
     if not (new or is_discarded):
         return True
-    is_large = n * size * size > LARGE_FACTOR
+    is_large = is_large_factor(X, size)
     may_round = status.may_round and len(X.coarse) > 0 and (is_large or _is_worth_rounding(X, active))
     if is_discarded:
         _discard_factor(X, active, curvature, spread)

@@ -64,6 +64,11 @@ class Solver(ABC):
     def residual(self, values: Floats) -> None:
         self._residual = values
 
+    @property
+    def is_dear(self) -> bool:
+        """Does it keep a large factor up to date?"""
+        return False
+
     def rest(self) -> None:  # noqa: B027
         """Another stage has the last word at this alpha. Free what is large, and cheap to make again."""
 

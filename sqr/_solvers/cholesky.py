@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner, inner_leaf, zero
+from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
 from .._lanes import WIDTH, add_up, load, minus, plus_product, repeat, store, times
 from .columns import Columns, gather
 
@@ -133,18 +133,23 @@ def _reciprocals(U: Floats, a: int) -> _Four:
     return 1.0 / U[a, a], 1.0 / U[a + 1, a + 1], 1.0 / U[a + 2, a + 2], 1.0 / U[a + 3, a + 3]
 
 
+@inlined
+def _forward_four(U: Floats, a: int, size: int, v: Floats) -> None:
+    r0, r1, r2, r3 = _reciprocals(U, a)
+    x0 = v[a] * r0
+    x1 = (v[a + 1] - x0 * U[a, a + 1]) * r1
+    x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) * r2
+    x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) * r3
+    v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
+    subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
+
+
 @inner_leaf
 def _forward(U: Floats, size: int, v: Floats) -> None:
     """Overwrite v with the solution of U'x = v. Four rows at a time share each pass over v."""
     tail = size - size % 4
     for a in range(0, tail, 4):
-        r0, r1, r2, r3 = _reciprocals(U, a)
-        x0 = v[a] * r0
-        x1 = (v[a + 1] - x0 * U[a, a + 1]) * r1
-        x2 = (v[a + 2] - x0 * U[a, a + 2] - x1 * U[a + 1, a + 2]) * r2
-        x3 = (v[a + 3] - x0 * U[a, a + 3] - x1 * U[a + 1, a + 3] - x2 * U[a + 2, a + 3]) * r3
-        v[a], v[a + 1], v[a + 2], v[a + 3] = x0, x1, x2, x3
-        subtract_rows(U, a, (x0, x1, x2, x3), v, a + 4, size)
+        _forward_four(U, a, size, v)
     for a in range(tail, size):
         v[a] /= U[a, a]
         for b in range(a + 1, size):
@@ -190,15 +195,35 @@ def solve(U: Floats, size: int, gain: float, out: Floats) -> None:
     _backward(U, size, out)
 
 
+@inlined
+def _product(left: Floats, right: Floats, length: int) -> float:
+    result = 0.0
+    for a in range(length):
+        result += left[a] * right[a]
+    return result
+
+
 @inner_leaf
-def append(U: Floats, size: int, column: Floats, damping: float) -> None:
-    """Add a column, given the Hessian's new column with its diagonal entry last."""
-    _forward(U, size, column)
-    rest = column[size]
-    for a in range(size):
-        U[a, size] = column[a]
-        rest -= column[a] * column[a]
-    U[size, size] = math.sqrt(max(rest, 0.0) + damping)
+def append(U: Floats, size: int, columns: Floats, damping: float) -> None:
+    """Add columns, given the Hessian's new ones down to their diagonal entries. Overwrites all but those entries."""
+    tail = size - size % 4
+    for a in range(0, tail, 4):  # all columns share one pass over the factor
+        for new in range(len(columns)):
+            _forward_four(U, a, size, columns[new])
+    for new in range(len(columns)):
+        v, position = columns[new], size + new
+        rest = v[position] - _product(v, v, tail)
+        for other in range(new):
+            v[size + other] -= _product(v, columns[other], tail)
+        for a in range(tail, position):
+            U[a, position] = x = v[a] / U[a, a]
+            rest -= x * x
+            for b in range(np.uint64(a + 1), np.uint64(position)):
+                v[b] -= x * U[a, b]
+        U[position, position] = math.sqrt(max(rest, 0.0) + damping)
+    for a in range(tail):
+        for new in range(len(columns)):
+            U[a, np.uint64(size + new)] = columns[new, a]
 
 
 @inner_leaf

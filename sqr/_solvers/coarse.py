@@ -23,7 +23,7 @@ from .._lanes import (
     repeat,
     unsigned,
 )
-from .columns import COARSE_RANGE, Columns
+from .columns import COARSE_RANGE, Columns, four_of
 
 Singles = NDArray[np.float32]
 Shorts = NDArray[np.int16]
@@ -71,14 +71,6 @@ def largest_error(v: Floats) -> float:
     return largest_size(v) * len(v) * USUAL_ERROR
 
 
-@inlined
-def _four_of(chosen: Ints, a: int, gap: int) -> Any:
-    """From the ath on. The last one stands in for any beyond it."""
-    listed, last = unsigned(chosen), len(chosen) - 1
-    b, c, d = np.uint64(min(a + gap, last)), np.uint64(min(a + 2 * gap, last)), np.uint64(min(a + 3 * gap, last))
-    return listed[np.uint64(a)], listed[b], listed[c], listed[d]
-
-
 @inner_leaf
 def _entries(coarse: Shorts, four: tuple[int, int, int, int], i: int) -> _Four:
     a, b, c, d = four
@@ -119,7 +111,7 @@ def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, f
     """
     last, n, gap = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first), (len(chosen) + 3) // 4
     for a in range(gap):
-        four = _four_of(chosen, a, gap)
+        four = four_of(chosen, a, gap)
         for low in range(0, n, _ROWS):
             for k in range(len(vectors)):
                 sums = _four_products(coarse, four, first, vectors, k, low, min(low + _ROWS, n))
@@ -177,7 +169,7 @@ def combine_in_singles(
     for i in range(len(out)):
         out[i] = offset
     for a in range(0, last + 1, 4):
-        four = _four_of(chosen, a, 1)
+        four = four_of(chosen, a, 1)
         c0, c1 = _factor(X, chosen, a, coef, gain), _factor(X, chosen, a + 1, coef, gain)
         c2, c3 = _factor(X, chosen, a + 2, coef, gain), _factor(X, chosen, a + 3, coef, gain)
         for i in range(np.uint64(0), np.uint64(len(out))):

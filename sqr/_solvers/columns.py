@@ -1,11 +1,12 @@
 """Products with standardised columns, dense or sparse, which are all that a solver knows of X."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled_leaf, inner_leaf, zero
+from .._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf, zero
+from .._lanes import unsigned
 
 COARSE_RANGE = 32767
 
@@ -40,13 +41,21 @@ def total(v: Floats) -> float:
     return result
 
 
+@inlined
+def four_of(chosen: Ints, a: int, gap: int) -> Any:
+    """From the ath on. The last one stands in for any beyond it."""
+    listed, last = unsigned(chosen), len(chosen) - 1
+    b, c, d = np.uint64(min(a + gap, last)), np.uint64(min(a + 2 * gap, last)), np.uint64(min(a + 3 * gap, last))
+    return listed[np.uint64(a)], listed[b], listed[c], listed[d]
+
+
 @inner_leaf
 def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int) -> None:
     """`correlate`, on the rows from `first` on. For sparse X, that must be all of them."""
     dense, last, v_sum, start = X.dense, len(chosen) - 1, total(v), np.uint64(first)
     if len(dense):
         for a in range(0, last + 1, 4):
-            j0, j1, j2, j3 = (chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)])
+            j0, j1, j2, j3 = four_of(chosen, a, 1)
             s0 = s1 = s2 = s3 = 0.0
             for i in range(np.uint64(len(v))):
                 s0 += dense[j0, start + i] * v[i]
@@ -80,7 +89,7 @@ def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int
         out[i] = offset
     if len(dense):
         for a in range(0, last + 1, 4):
-            j0, j1, j2, j3 = (chosen[a], chosen[min(a + 1, last)], chosen[min(a + 2, last)], chosen[min(a + 3, last)])
+            j0, j1, j2, j3 = four_of(chosen, a, 1)
             c0 = coef[j0] * inverse_sd[j0]
             c1 = coef[j1] * inverse_sd[j1] if a + 1 <= last else 0.0
             c2 = coef[j2] * inverse_sd[j2] if a + 2 <= last else 0.0

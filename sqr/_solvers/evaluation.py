@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, inner_leaf
-from .._kernels import REACHES, Loss, derivatives
+from .._compile import Floats, Ints, compiled, inlined, inner_leaf, zero
+from .._kernels import REACHES, ROUGH_REACHES, Loss, derivatives
+from .._lanes import WIDTH, WORD, exceeds, list_bits, load, magnitude, minus, plus, repeat, store, times, with_sign
 from .._threads import each, pieces
 from .cholesky import BLOCK_ROWS, SPARE, add_gram, new_block, pad_rows
 from .coarse import add_products, as_score, combine_roughly, gather_roughly, round_vector
@@ -48,26 +49,35 @@ class _Sums(NamedTuple):
     totals: Floats  # of the curvatures, the slopes, and the screening's errors
 
 
-@inner_leaf
-def _band_derivatives(loss: Loss, residual: Floats, weights: Floats, slope: Floats, band: Ints, scratch: Floats) -> int:
-    """Fill in all slopes. Tall data has a narrow bandwidth, so only a band of rows needs the kernel.
+@inlined
+def _list_band(
+    loss: Loss, reach: float, y: Floats, residual: Floats, weights: Floats, slope: Floats, band: Ints
+) -> int:
+    """Turn fits into residuals, and give each row the check loss's slope. Lists the rows within the kernel's reach."""
+    tilt, count = repeat(loss.quantile - 0.5), zero()
+    for first in range(0, len(y), WORD):
+        found = 0
+        for offset in range(0, WORD, WIDTH):
+            i = first + offset
+            own, weight = minus(load(y, i), load(residual, i)), load(weights, i)
+            store(residual, i, own)
+            store(slope, i, times(weight, plus(tilt, with_sign(repeat(0.5), own))))
+            found |= (exceeds(repeat(reach), magnitude(own)) & exceeds(weight, repeat(0.0))) << offset
+        count = list_bits(found, first, band, count)
+    return count
 
-    Lists that band, leaves its curvatures in scratch[3], and returns its length.
-    """
-    reach, tilt, count = REACHES[loss.kernel] * loss.bandwidth, loss.quantile - 0.5, np.uint64(0)
-    for i in range(len(residual)):
-        slope[i] = weights[i] * (tilt + math.copysign(0.5, residual[i]))
-        band[i] = (abs(residual[i]) < reach) & (weights[i] > 0.0)
-    for i in range(len(residual)):  # from flags to a list, without branches, which would be mispredicted
-        is_in, band[count] = band[i], i
-        count += np.uint64(is_in)
-    size = np.int64(count)
+
+@inner_leaf
+def _band_derivatives(
+    loss: Loss, residual: Floats, weights: Floats, slope: Floats, band: Ints, scratch: Floats
+) -> None:
+    """Tall data has a narrow bandwidth, so only a band of rows needs the kernel. Their curvatures are scratch[3]."""
+    size = len(band)
     for at in range(size):
         scratch[0, at], scratch[1, at] = residual[np.uint64(band[at])], weights[np.uint64(band[at])]
     derivatives(loss, scratch[0, :size], scratch[1, :size], scratch[2, :size], scratch[3, :size])
     for at in range(size):
         slope[np.uint64(band[at])] = scratch[2, at]
-    return size  # type: ignore[return-value]
 
 
 @inner_leaf
@@ -95,14 +105,15 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
         slope = scratch[4, : end - start]
         for k in range(len(totals)):
             X, y, coef, support, near, may_round, columns, threshold, residual = points[k]
-            r, response = residual[start:end] if len(residual) else scratch[5, : end - start], y[start:end]
-            if may_round and not len(near) and not len(residual):
+            r, weights = residual[start:end] if len(residual) else scratch[5, : end - start], X.weights[start:end]
+            is_rough = may_round and not len(near) and not len(residual)
+            if is_rough:
                 combine_roughly(X, support, coef, r, start)
             else:
                 combine_rows(X, support, coef, r, start)
-            for i in range(len(r)):
-                r[i] = response[i] - r[i]
-            size = _band_derivatives(loss, r, X.weights[start:end], slope, band, scratch)
+            reach = (ROUGH_REACHES if is_rough else REACHES)[loss.kernel] * loss.bandwidth
+            size = _list_band(loss, reach, y[start:end], r, weights, slope, band)
+            _band_derivatives(loss, r, weights, slope, band[:size], scratch)
             correlate_rows(X, near, slope, part, start)
             for a in range(len(near)):
                 scores[k, a] += part[near[a]]
@@ -110,7 +121,8 @@ def _evaluate(points: tuple[Point, ...], far: Ints, loss: Loss, first: int, stop
             totals[k, 0] += total(scratch[3, :size])
             totals[k, 1] += slope_sum
             totals[k, 2] += error
-            waiting[k] = _draw(band[:size], scratch[3], start, threshold, rows[k], roots[k], waiting[k])
+            if threshold < np.inf:
+                waiting[k] = _draw(band[:size], scratch[3], start, threshold, rows[k], roots[k], waiting[k])
             while waiting[k] >= BLOCK_ROWS or (waiting[k] and end == stop):
                 left = max(waiting[k] - BLOCK_ROWS, 0)
                 count = pad_rows(rows[k, left:], roots[k, left:], waiting[k] - left)

@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
+from .. import _lapack
 from .._blas import one_blas_thread
 from .._compile import Floats, Ints
 from .._threads import each, pieces
@@ -22,57 +22,53 @@ _PANEL, _ROWS = 500, 2048
 _TWO_THREADS = 2e8  # multiplications, from which two such calls are made at once
 
 
-def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: Any) -> Steps[Floats]:
-    rows, result = np.flatnonzero(curvature), np.zeros((len(active), len(active) - known))
-    unit = curvature.max() or 1.0  # keeps single precision clear of underflow
+def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: Any) -> Steps[Any]:
+    """Those after the first `known`, down to the diagonal."""
+    rows, shape = np.flatnonzero(curvature), (len(active), len(active) - known)
     read: Any = gather_roughly if dtype is np.float32 and len(X.coarse) else gather
 
     def part(some: Ints) -> Any:
-        block, products = np.empty((len(active), len(some)), dtype), np.empty(result.shape, dtype)
-        read(X, active, some, np.sqrt(curvature[some] / unit).astype(dtype), block)
-        new = block[known:]
-        np.matmul(block[:known], new.T, out=products[:known])
-        np.matmul(new, new.T, out=products[known:])
+        block, products = np.empty((len(active), len(some)), dtype), np.zeros(shape, dtype)
+        read(X, active, some, np.sqrt(curvature[some]).astype(dtype), block)
+        np.matmul(block[:known], block[known:].T, out=products[:known])
+        _lapack.set_gram(block[known:], products[known:])
         return products
 
-    at_once = 2 if len(rows) * result.size > _TWO_THREADS else 1
+    at_once = 2 if len(rows) * math.prod(shape) > _TWO_THREADS else 1
     length = math.ceil(len(rows) / (math.ceil(len(rows) / _ROWS / at_once) * at_once or 1))
-    parts = [rows[piece] for piece in pieces(len(rows), length)]
+    parts, result = [rows[piece] for piece in pieces(len(rows), length)], None
     for some in pieces(len(parts), at_once):
         with one_blas_thread:
             for products in each(part, parts[some]):
-                result += products
+                result = products if result is None else np.add(result, products, out=result)
         yield None
-    return np.multiply(result, unit, out=result)
+    return np.zeros(shape) if result is None else result
 
 
 def extend(
     X: Columns, active: Ints, known: int, curvature: Floats, damping: float, U: Floats, is_single: bool
 ) -> Steps[bool]:
     """Add the active columns after the first `known`. False if they are too collinear for single precision."""
+    unit = np.float64(curvature.max() or 1.0)  # keeps single precision clear of underflow
+    dtype = np.float32 if is_single else np.float64
     for panel in pieces(len(active) - known, _PANEL):
         start, stop = known + panel.start, known + panel.stop
-        hessian = yield from _hessian_columns(X, active[:stop], start, curvature, np.float32 if is_single else float)
-        diagonal, corner = hessian[start:].diagonal().copy(), hessian[start:]
+        hessian = yield from _hessian_columns(X, active[:stop], start, curvature / unit, dtype)
+        above, corner = U[:start, start:stop], U[start:stop, start:stop]
         with one_blas_thread:
-            if start:
-                above = linalg.solve_triangular(U[:start, :start], hessian[:start], trans="T", check_finite=False)
-                U[:start, start:stop] = above
-                corner -= above.T @ above
-            lower = _damped_cholesky(corner, damping)
-        if is_single and (lower.diagonal() ** 2 < TRUSTED * diagonal).any():
+            _lapack.solve_transposed(U[:start, :start], np.multiply(hessian[:start], unit, out=above))
+            _decompose_corner(hessian[start:], unit, damping, above, corner)
+        if is_single and not (corner.diagonal() ** 2 >= TRUSTED * unit * hessian[start:].diagonal()).all():
             return False
-        U[start:stop, start:stop] = lower.T
     return True
 
 
-def _damped_cholesky(matrix: Floats, damping: float) -> Floats:
+def _decompose_corner(hessian: Any, unit: float, damping: float, above: Floats, corner: Floats) -> None:
     """Rounding can leave a singular matrix slightly indefinite; it is then damped more."""
-    diagonal = np.einsum("ii->i", matrix)
-    while True:
-        diagonal += damping
-        try:
-            return np.asarray(np.linalg.cholesky(matrix), float)
-        except np.linalg.LinAlgError:
-            if not np.isfinite(damping := 10 * damping):
-                raise
+    while np.isfinite(damping):
+        _lapack.subtract_gram(above, np.multiply(hessian, unit, out=corner))
+        np.einsum("ii->i", corner)[:] += damping
+        if _lapack.decompose(corner):
+            return
+        damping *= 10
+    raise np.linalg.LinAlgError("The Hessian is not finite.")

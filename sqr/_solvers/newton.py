@@ -18,11 +18,13 @@ from . import cholesky, large_factor, packing
 from .active_set import (
     FEW_ROWS,
     JUST_MADE,
+    LARGE_FACTOR,
     LONG_SOLVE,
     ActiveSet,
     activate,
     deactivate,
     discards_factor,
+    is_large_factor,
     newton_move,
     update_factor,
 )
@@ -194,6 +196,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
 
         step = _take_step(task, state, rows, scratch)
         stride = step * status.trust
+        is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)  # no new one would help
         if size < activated and step < 1.0:  # it left deactivated columns short of zero; a cautious model gets there
             status.trust = max(stride, _LEAST_TRUST * status.trust)
         else:
@@ -206,7 +209,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
         if not _SHORTEST < stride < _LONGEST:
-            status.staleness, last_decrement = np.inf, 0.0
+            status.staleness, last_decrement = status.staleness if is_excused else np.inf, 0.0
         elif active_kkt > _FAST * status.kkt and not is_fresh:
             status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)
         status.n_active = status.n_factored = size
@@ -311,6 +314,10 @@ class Newton(SmoothSolver):
                 yield from self._extend_factor()
             else:
                 yield Screening(self.X, rows.slope, self._working) if reason == NEEDS_SCREENING else None
+
+    @property
+    def is_dear(self) -> bool:
+        return len(self.y) * int(self._active.status["n_active"][0]) ** 2 > LARGE_FACTOR
 
     def retarget(self, y: Floats) -> None:
         """Go on with another response."""

@@ -125,17 +125,16 @@ def shortlist(
 
     Returns their number, and a bound on the violations of those left out. Overwrites `columns`.
     """
-    excess, listed = np.empty(len(columns)), columns
-    count, low, high = 0, -margin, 0.0
+    excess, count, low, high = np.empty(len(columns)), 0, -margin, 0.0
     for j in unsigned(columns):  # without branches, which would be mispredicted
         size = feasible_score(score[j], penalty[j], positive)
         above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
-        excess[count], listed[count] = above_penalty, j
+        excess[count], columns[count] = above_penalty, j
         count += above_penalty > low
         high = above_penalty if above_penalty > high else high
     if count <= limit:
         for a in range(count):
-            out[a] = listed[a]
+            out[a] = columns[a]
         return count, 0.0
     worst = high
     for _ in range(_BISECTIONS):
@@ -147,7 +146,7 @@ def shortlist(
     cut, kept = high if high < worst else low, 0
     for a in range(count):
         if excess[a] > cut and kept < limit:
-            out[kept] = listed[a]
+            out[kept] = columns[a]
             kept += 1
     return kept, max(high, 0.0)
 
