@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints, compiled_leaf
+from ._input import refuse_non_finite
 from ._lanes import aligned
 from ._moments import PIECE, moments
 from ._robust import robust_spread, weighted_quantile
@@ -78,7 +79,13 @@ class Design:
         padded_weights[:n] = 1.0 if weights is None else weights[rows] / weights.max()
         padded_weights /= padded_weights.sum()
         store = _store_sparse if sparse.issparse(X) else _store_dense
-        stored, shift, gain = store(X, rows, _blank(p, padded_weights), fit_intercept)
+        if n < len(y):
+            refuse_non_finite(X)
+        try:
+            stored, shift, gain = store(X, rows, _blank(p, padded_weights), fit_intercept)
+        except ValueError:  # a column's moments are not finite
+            refuse_non_finite(X)
+            raise
         y = y[rows]
         y_shift = weighted_quantile(y, padded_weights[:n], 0.5) if fit_intercept else 0.0
         padded_y[:n] = y - y_shift

@@ -64,10 +64,15 @@ def _is_plain(values: Any, ndim: int) -> bool:
 
 
 def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
-    labels = getattr(X, "columns", None)
+    labels, X = getattr(X, "columns", None), _validated(estimator, X, reset)
+    refuse_non_finite(X, labels)
+    return X
+
+
+def _validated(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     _refuse_times("X", X)
     try:
-        X = validate_data(
+        return validate_data(
             estimator,
             X,
             reset=reset,
@@ -80,9 +85,12 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
         if not sparse.issparse(X) and getattr(getattr(X, "dtype", None), "kind", "O") in "OSUT":
             _refuse_text(X)
         raise
+
+
+def refuse_non_finite(X: Any, labels: Any = None) -> None:
     with np.errstate(all="ignore"):
         if np.isfinite(X.sum() if sparse.issparse(X) else np.einsum("ij->", X)):
-            return X
+            return
     if sparse.issparse(X):
         entries = X.tocoo()
         bad = ~np.isfinite(entries.data)
@@ -94,14 +102,14 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
         raise ValueError(
             f"X has NaN or infinity in column {name}, first at row {rows[0]} ({len(rows)} such values in "
             f"{len(set(columns))} columns). Drop those rows, or impute them."
-        )
-    return X
+        ) from None
 
 
 def checked_data(estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Floats | None]:
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
-    X = checked_matrix(estimator, X, reset=True)
+    # `Design.build` finds any NaN in passing, but cannot name a data frame's column.
+    X = _validated(estimator, X, True) if type(X) is np.ndarray else checked_matrix(estimator, X, reset=True)
     _refuse_times("y", y)
     if not _is_plain(y, 1):
         y = check_array(y, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name="y")
