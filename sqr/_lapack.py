@@ -31,8 +31,10 @@ def _call(library: str, name: str, *arguments: Any) -> None:
                 raise ValueError("BLAS needs contiguous rows.")
             stride = max(argument.strides[0] // dtype.itemsize, argument.shape[1], 1)
             addresses += [argument.ctypes.data, ctypes.byref(ctypes.c_int(stride))]
-        elif isinstance(argument, int | float):
-            addresses.append(ctypes.byref((ctypes.c_int if isinstance(argument, int) else _REALS[prefix])(argument)))
+        elif isinstance(argument, int):
+            addresses.append(ctypes.byref(ctypes.c_int(argument)))
+        elif isinstance(argument, float):
+            addresses.append(ctypes.byref(_REALS[prefix](argument)))
         else:
             addresses.append(argument)
     _routine(library, prefix + name, len(addresses))(*addresses)

@@ -1,4 +1,4 @@
-"""On tall data, where each visit is dear and the curve is smooth, the walk down the grid skips alphas."""
+"""Where each visit is dear and the curve is smooth, the walk down the grid skips alphas."""
 
 import numpy as np
 
@@ -10,45 +10,74 @@ STRIDE = 4  # alphas, while a minimum is sought rather than followed
 _FEW_ENTERING = 3  # a leap along a plateau goes to where so many new columns would enter
 _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one by more than chance
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
+_MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
+_FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
 
 
 class Leaps:
-    """Leaps while the loss does not fall, or falls steeply; and turns back if the minimum may have been skipped."""
+    """Leaps down a steep slope once many columns are in; and turns back if the minimum may have been skipped."""
 
-    def __init__(self, grid: Grid, run: Reweighting, held_out_rows: float, only_minimum: bool) -> None:
+    def __init__(self, grid: Grid, run: Reweighting, only_minimum: bool) -> None:
         self._grid, self._run, self._only_minimum = grid, run, only_minimum
-        self._chance = _CHANCE * run.problem.scale / held_out_rows
-        self._length, self._overshot, self._end = 1, 0, len(grid.levels) - 1
+        self._length, self._overshot = 1, 0
         self._steep_from: list[Level] = []  # where the last one or two leaps began, if they were down a steep slope
+
+    @property
+    def is_under_way(self) -> bool:
+        """May the next visit be followed by a leap or a turn? Later alphas should then not be fitted ahead."""
+        return bool(self._steep_from)
 
     def length(self, level: Level, last: Level, best: Level) -> int:
         """Of the next leap; 1 for none."""
         is_retracing = level.position < self._overshot
-        fall = (last.mean - level.mean) / (level.position - last.position)
-        is_steep = self._only_minimum and level is best and fall > self._chance * level.size and not is_retracing
-        if level.mean == last.mean:
-            wanted = max(min(STRIDE * self._length, self._to_end_of_plateau(level)), STRIDE)
-        else:
-            wanted = STRIDE if is_steep or level is not best else 1
+        is_falling = self._only_minimum and level is best and not is_retracing
+        fall = (last.mean - level.mean) / (level.position - last.position) if is_falling else 0.0
         room = (self._overshot - level.position) // 2 if is_retracing else self._grid.count - 1 - level.position
-        if not room > 0 and not self._overshot == self._end and self._is_nearly_full(level, best):
-            wanted = room = self._end - level.position
-        self._length = max(min(wanted, room), 1)
+        wanted, is_steep = self._wanted(level, last, best, fall, room)
+        self._length = max(wanted, 1)
         self._steep_from = [last] if level is best and self._steep_from and self._steep_from[-1] is last else []
         self._steep_from += [level] if is_steep and self._length > 1 else []
         return self._length
 
     def turning_back(self, position: int, level: Level | None, last: Level, best: Level) -> Level | None:
         """The level to go on from, if the one just visited at `position` shows that a leap was a mistake."""
-        is_flood = level is not None and level.size > best.size + _FEW_ENTERING  # its loss may have undone a gain
-        if self._steep_from and (level is None or level.mean > best.mean + (0.0 if is_flood else self._chance)):
-            origin = self._steep_from[0]
-        elif self._length == 1 or self._steep_from or (level and level.mean >= best.mean - self._chance):
-            return None
-        else:
-            origin = last
-        self._length, self._overshot, self._steep_from = 1, position, []
+        if origin := self._origin_of_mistake(level, last, best):
+            self._length, self._overshot, self._steep_from = 1, position, []
         return origin
+
+    def _wanted(self, level: Level, last: Level, best: Level, fall: float, room: int) -> tuple[int, bool]:
+        """A leap's length, and whether it is down a steep slope."""
+        if level.size < _MANY_COLUMNS or not self._run.solvers[0].is_dear:
+            return 1, False
+        return int(min(1 + fall / (_FALL_PER_SKIP * self._run.problem.scale), STRIDE, room)), True
+
+    def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
+        return self._steep_from[0] if self._steep_from and (level is None or level.mean >= best.mean) else None
+
+
+class TallLeaps(Leaps):
+    """With many rows, it also leaps while the loss does not fall; and it may skip what chance alone could gain."""
+
+    is_under_way = True
+
+    def __init__(self, grid: Grid, run: Reweighting, only_minimum: bool, held_out_rows: float) -> None:
+        super().__init__(grid, run, only_minimum)
+        self._chance = _CHANCE * run.problem.scale / held_out_rows
+
+    def _wanted(self, level: Level, last: Level, best: Level, fall: float, room: int) -> tuple[int, bool]:
+        is_steep, end = fall > self._chance * level.size, len(self._grid.levels) - 1
+        if room <= 0 and self._overshot != end and self._is_nearly_full(level, best):
+            return end - level.position, False
+        if level.mean == last.mean:
+            return min(max(min(STRIDE * self._length, self._to_end_of_plateau(level)), STRIDE), room), False
+        return min(STRIDE if is_steep or level is not best else 1, room), is_steep
+
+    def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
+        if self._steep_from:
+            is_flood = level is not None and level.size > best.size + _FEW_ENTERING  # its loss may have undone a gain
+            has_risen = level is None or level.mean > best.mean + (0.0 if is_flood else self._chance)
+            return self._steep_from[0] if has_risen else None
+        return last if self._length > 1 and (level is None or level.mean < best.mean - self._chance) else None
 
     def _is_nearly_full(self, level: Level, best: Level) -> bool:
         """Is the best fit behind, with too few columns left for the early stop to see the Lasso grow?"""

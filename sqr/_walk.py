@@ -12,7 +12,7 @@ from ._batch_loop import Reach
 from ._compile import Floats
 from ._grid import make_grid
 from ._held_out import HeldOut, Level
-from ._leaps import STRIDE, Leaps
+from ._leaps import STRIDE, Leaps, TallLeaps
 from ._pilot import Pilot
 from ._reweighting import Problem
 from ._robust import robust_spread, weighted_quantile
@@ -23,7 +23,7 @@ _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 # The same three for a best fit of `_DEAR_SIZE`: its curve is smooth, and each further alpha costs more than the last.
 _DEAR_FALL, _DEAR_EVIDENCE, _DEAR_GROWTH = 1.1, 3.0, 40
 _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
-_MANY_ROWS = 20_000  # held out, from which the walk leaps
+_MANY_ROWS = 20_000  # held out, from which the walk leaps wherever it can
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
@@ -71,15 +71,16 @@ class Walk:
         self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
         self._may_stop = search.early_stop and self.grid.is_ours
         self.runs, rows = held_out.runs(problem), float(1 / (held_out.weights @ held_out.weights))
-        may_leap = self._may_stop and len(held_out.weights) >= _MANY_ROWS
-        self._leaps = Leaps(self.grid, self.runs[0], rows, search.rule == "min") if may_leap else None
+        self._is_tall = self._may_stop and len(held_out.weights) >= _MANY_ROWS
+        given = self.grid, self.runs[0], self._may_stop and search.rule == "min"
+        self._leaps = TallLeaps(*given, rows) if self._is_tall else Leaps(*given)
         self._ahead: deque[Level] = deque()
 
     def __iter__(self) -> Iterator[Level]:
         index, last, leaps = 0, None, self._leaps
         while True:
             level = self._visit(index, last)
-            if leaps and last and (origin := leaps.turning_back(index, level, last, self.best)):
+            if last and (origin := leaps.turning_back(index, level, last, self.best)):
                 index, last = origin.position + 1, origin
                 self.best: Level = min(self.best, origin, key=lambda other: other.position)
                 continue
@@ -93,12 +94,12 @@ class Walk:
             yield level
             if index == len(self.grid.levels) - 1 or (last and self._is_past_minimum(level, last)):
                 return
-            leap = leaps.length(level, last, self.best) if leaps and last else 1
+            leap = leaps.length(level, last, self.best) if last and not self._ahead else 1
             index, last = index + leap if leap > 1 else self._next_index(level, last), level
 
     def _reach(self, index: int, last: Level | None) -> Reach:
         """Up to there, the walk will not stop."""
-        if self._leaps or index >= self.grid.count:
+        if self._leaps.is_under_way or index >= self.grid.count:
             return Reach()
         if not self._may_stop:
             return Reach(self.grid.count)
@@ -125,7 +126,7 @@ class Walk:
             return None
         level = self._ahead.popleft()
         noise = _ROUNDING * (abs(level.mean) + self.problem.design.y_spread)
-        if self._leaps:
+        if self._is_tall:
             noise += _SOLVER_NOISE * self.problem.tol * min(abs(level.mean), self.problem.scale)
         if last and abs(level.mean - last.mean) <= noise:
             return level._replace(mean=last.mean)  # on a plateau, rounding must not choose the alpha
@@ -177,5 +178,5 @@ class Walk:
             return level.position + 1
         if last and level.size >= self.problem.design.n_free and self._has_settled(level, last):
             return end
-        stride = 2 * STRIDE if self._leaps else STRIDE
+        stride = 2 * STRIDE if self._is_tall else STRIDE
         return min(level.position + (1 if level is self.best else stride), end)
