@@ -79,7 +79,7 @@ def screen_near(
         for j in range(len(error)):
             error[j] += distance
             count += abs(score[j]) + error[j] > _NEAR * penalty[j]
-        if count > _MOST_SHARE * len(error):
+        if count - status[COUNT] > _MOST_SHARE * len(error):
             return False
         for j in listed[: status[COUNT]]:
             error[j] = 0.0
