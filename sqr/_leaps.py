@@ -12,6 +12,11 @@ _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one 
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
 _FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
+_FOOT = 0.004  # likewise: a slower fall may be chance
+
+
+def _fall(level: Level, last: Level) -> float:
+    return (last.mean - level.mean) / (level.position - last.position)
 
 
 class Leaps:
@@ -31,7 +36,7 @@ class Leaps:
         """Of the next leap; 1 for none."""
         is_retracing = level.position < self._overshot
         is_falling = self._only_minimum and level is best and not is_retracing
-        fall = (last.mean - level.mean) / (level.position - last.position) if is_falling else 0.0
+        fall = _fall(level, last) if is_falling else 0.0
         room = (self._overshot - level.position) // 2 if is_retracing else self._grid.count - 1 - level.position
         wanted, is_steep = self._wanted(level, last, best, fall, room)
         self._length = max(wanted, 1)
@@ -52,7 +57,9 @@ class Leaps:
         return int(min(1 + fall / (_FALL_PER_SKIP * self._run.problem.scale), STRIDE, room)), True
 
     def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
-        return self._steep_from[0] if self._steep_from and (level is None or level.mean >= best.mean) else None
+        """A concave penalty can have a narrow dip at the foot of the slope, so no leap may pass the foot."""
+        is_on_slope = level is not None and _fall(level, last) > _FOOT * self._run.problem.scale
+        return self._steep_from[0] if self._steep_from and not is_on_slope else None
 
 
 class TallLeaps(Leaps):

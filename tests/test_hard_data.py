@@ -225,6 +225,18 @@ def test_missing_values_name_their_column(bad, convert, name):
         Model().fit(X, broken[:, 4])
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, object])
+@pytest.mark.parametrize("weight", [1.0, 1e-300, 0.0])
+@pytest.mark.parametrize("rows", [0, slice(None)])
+def test_a_missing_value_in_an_array_is_refused_whatever_its_row_weighs(bad, dtype, weight, rows):
+    broken, weights = X.astype(dtype), np.append(weight, np.ones(len(y) - 1))
+    broken[rows, 4] = bad
+    for model in (Model(), ModelCV(fit_intercept=False)):
+        with pytest.raises(ValueError, match="NaN or infinity in column 4, first at row 0"):
+            model.fit(broken, y, weights)
+
+
 @pytest.mark.parametrize("kernel", ["gaussian", "uniform"])
 def test_a_bandwidth_far_below_the_noise(kernel):
     assert kkt_residual(Model(alpha=0.02, bandwidth=1e-6, kernel=kernel).fit(X, y), X, y) <= 1.01e-6

@@ -1,12 +1,13 @@
-"""On tall data the walk skips alphas, and must still find what the whole grid does."""
+"""On tall data, or with many selected columns, the walk skips alphas, and must still find what the whole grid does."""
 
 from itertools import product
 
 import numpy as np
 import pytest
 
-from sqr import SmoothedQuantileRegressorCV, _walk
+from sqr import SmoothedQuantileRegressorCV, _leaps, _walk
 from sqr._leaps import STRIDE
+from sqr._solvers.newton import Newton
 
 
 def draw(kind):
@@ -51,3 +52,55 @@ def test_a_sharp_minimum_at_the_foot_of_a_steep_slope_is_found_wherever_it_lies(
         model = SmoothedQuantileRegressorCV(scale=1, bandwidth=0.5).fit(X[:500], y[:500])
         assert model.cv_mean_.min() == 100
         assert (np.diff(model.alphas_) < 0).all()
+
+
+def many_signals(sizes, n=2000, p=250):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    return X, X[:, : len(sizes)] @ sizes + 0.3 * rng.standard_t(3, n)
+
+
+@pytest.mark.parametrize("penalty", ["scad", "l1"])
+@pytest.mark.parametrize("sizes", [np.ones(120), np.geomspace(2, 0.05, 150)])
+def test_leaps_down_a_slope_with_many_columns_change_no_choice(monkeypatch, sizes, penalty):
+    X, y = many_signals(sizes)
+    leaping = SmoothedQuantileRegressorCV(penalty=penalty).fit(X, y)
+    monkeypatch.setattr(_leaps, "_MANY_COLUMNS", np.inf)
+    walking = SmoothedQuantileRegressorCV(penalty=penalty).fit(X, y)
+    assert leaping.alpha_ == walking.alpha_
+    assert penalty == "scad" or len(leaping.alphas_) < len(walking.alphas_)  # SCAD may turn back, and visit all
+    np.testing.assert_allclose(leaping.coef_, walking.coef_, atol=1e-4)
+
+
+def test_no_leap_with_many_columns_passes_a_narrow_dip_at_the_foot_of_the_slope(monkeypatch):
+    X, y = many_signals(np.ones(3), 100, 5)
+    visit = _walk.Walk._visit
+    monkeypatch.setattr(Newton, "is_dear", True)
+    for foot in range(2, 4 * STRIDE):
+
+        def reshaped(walk, index, last, foot=foot):
+            mean = 100.0 + foot - index if index <= foot else 100.01 + 0.001 / index
+            return visit(walk, index, None)._replace(mean=mean, size=60 + index)
+
+        monkeypatch.setattr(_walk.Walk, "_visit", reshaped)
+        model = SmoothedQuantileRegressorCV(penalty="l1", scale=1, bandwidth=0.5, max_iter=100).fit(X, y)
+        assert model.cv_mean_.min() == 100
+        assert (np.diff(model.alphas_) < 0).all()
+
+
+def test_stages_that_share_a_large_factor_still_show_a_plateau(monkeypatch):
+    X, y = many_signals(np.full(5, 2.0), 400, 40)
+    settings = {"scale": 0.5, "bandwidth": 0.2, "max_iter": 100, "early_stop": False}
+    apart = SmoothedQuantileRegressorCV(**settings).fit(X, y)
+    monkeypatch.setattr(Newton, "is_dear", True)
+    sharing = SmoothedQuantileRegressorCV(**settings).fit(X, y)
+    np.testing.assert_allclose(sharing.cv_mean_[:50], apart.cv_mean_[:50], rtol=1e-4)
+    assert (np.diff(sharing.cv_mean_) == 0).sum() >= (np.diff(apart.cv_mean_) == 0).sum() > 5
+
+
+def test_with_few_columns_left_the_walk_leaps_to_zero():
+    X, y, _ = draw("weak signals")
+    model = SmoothedQuantileRegressorCV().fit(X[:, :9], y)
+    assert model.alphas_[-1] == 0
+    assert model.alphas_[-2] > 1e-3 * model.alphas_[0]
+    assert model.coef_[:5].all()
