@@ -35,6 +35,11 @@ def alone(steps: Steps[_Result]) -> _Result:
         return end.value  # type: ignore[no-any-return]
 
 
+def _make_all(requests: Sequence[Pass]) -> None:
+    for kind in dict.fromkeys(type(request) for request in requests):
+        kind.make([request for request in requests if type(request) is kind])
+
+
 def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
     results: dict[int, _Result] = {}
     asked: dict[int, Pass] = {}
@@ -52,7 +57,5 @@ def together(all_steps: Sequence[Steps[_Result]]) -> list[_Result]:
         busy = [position for position in unfinished if position not in light or goes_on(position)]
         in_turns([partial(goes_on, position) for position in busy])
         light = {position for position, request in asked.items() if request.is_all_the_work}
-        requests = [asked.pop(position) for position in sorted(asked)]
-        for kind in dict.fromkeys(type(request) for request in requests):
-            kind.make([request for request in requests if type(request) is kind])
+        _make_all([asked.pop(position) for position in sorted(asked)])  # and let go of their vectors
     return [results[position] for position in range(len(all_steps))]
