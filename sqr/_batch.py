@@ -18,7 +18,7 @@ from ._kernels import derivatives
 from ._penalties import ADAPTIVE
 from ._progress import silent
 from ._reweighting import WARM_STAGES, Problem, Reweighting
-from ._solvers.active_set import LARGE_FACTOR, ActiveSet
+from ._solvers.active_set import ActiveSet, is_large_factor
 from ._solvers.columns import support
 from ._solvers.lockstep import Steps, together
 from ._solvers.newton import Newton, State, scratch_for
@@ -88,7 +88,7 @@ class _Batch:
         n_stages = _n_stages(runs[0].problem)
         if not (n_stages and all(type(solver) is Newton for run in runs for solver in run.solvers)):
             return None
-        is_large = any(len(run.y) * run.lasso_size**2 > LARGE_FACTOR for run in runs)
+        is_large = any(is_large_factor(run.X, run.lasso_size) for run in runs)
         return None if is_large else cls(runs, n_stages, watched)
 
     def fit(self, alphas: Floats, reach: Reach) -> Fitted:

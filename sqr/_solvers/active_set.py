@@ -31,7 +31,7 @@ _STATUS = np.dtype(
         ("may_round", np.bool_),  # single precision has not yet failed on these columns
         ("is_rough", np.bool_),  # and the steps on this working set use it
         ("has_aged", np.bool_),  # some scores are known only from an earlier screening
-        ("has_drifted", np.bool_),  # the residuals and scores carry the error of single precision
+        ("has_drifted", np.bool_),  # the residuals and scores carry rounding errors that matter
     ],
     align=True,
 )
@@ -41,12 +41,11 @@ JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no 
 # So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
 LONG_SOLVE, _EASING = 100, 1e-4
 
-_COLUMNS_PER_ITERATION = 25  # a fresh factor costs one iteration, and one more for each so many columns
-_LARGE_COLUMNS_PER_ITERATION = 14  # the same for a large one, beside which an iteration's fixed costs vanish
-_NEARLY_DONE, _SHORT_SOLVE = 30, 10  # times the target, and iterations: a fresh factor can then wait for the next solve
+_COLUMNS_PER_ITERATION = 15  # a fresh factor costs one iteration, and one more for each so many columns
+_ENTERING = 0.3  # of the KKT residual: a column with a smaller violation waits, since it often would not stay
 _APPENDING = 0.5  # iterations that it costs to append one column
 _APPENDING_IN_BLOCKS = 0.08  # the same, for each of many
-LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
+_LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
 _FEW_NEW = 4  # columns, which cost as much one by one as in a block
 _MOST_NEW, _MOST_PRODUCTS = 64, 1e9  # from so many new columns or multiplications on, BLAS appends faster
 FEW_ROWS = 96  # with no more, single precision saves little, and its errors do not average out
@@ -77,7 +76,8 @@ def activate(active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floa
         if coef[j] * sign[j] < 0.0:  # an unpenalised column may have changed sign
             sign[j] = -sign[j]
     for j in unsigned(working.listed[: working.status[COUNT]]):
-        if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= tol):
+        least = max(tol, _ENTERING * status.kkt) if penalty[j] > 0.0 else tol
+        if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= least):
             continue
         is_duplicate = False  # of an active column, whose coefficient it would only split
         for m in columns[:size]:
@@ -154,22 +154,16 @@ def _is_worth_rounding(X: Columns, active: ActiveSet) -> bool:
 
 @inlined
 def is_large_factor(X: Columns, size: int) -> bool:
-    return len(X.weights) * size * size > LARGE_FACTOR
+    return len(X.weights) * size * size > _LARGE_FACTOR
 
 
 @inlined
 def discards_factor(X: Columns, status: Any) -> bool:
     """Is a fresh one cheaper than going on with this one, and appending the new columns?"""
     size, new = status.n_active, status.n_active - status.n_factored
-    if not new and status.kkt < _NEARLY_DONE * status.target and status.iterations < _SHORT_SOLVE:
-        return bool(status.staleness == np.inf)
-    is_large = is_large_factor(X, size)
-    in_blocks, per_iteration = (
-        is_large and new > _FEW_NEW,
-        _LARGE_COLUMNS_PER_ITERATION if is_large else _COLUMNS_PER_ITERATION,
-    )
+    in_blocks = is_large_factor(X, size) and new > _FEW_NEW
     appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
-    return bool(status.staleness + appending >= 1.0 + size / per_iteration)
+    return bool(status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION)
 
 
 @inlined

@@ -18,7 +18,6 @@ from . import cholesky, large_factor, packing
 from .active_set import (
     FEW_ROWS,
     JUST_MADE,
-    LARGE_FACTOR,
     LONG_SOLVE,
     ActiveSet,
     activate,
@@ -48,7 +47,7 @@ from .optimality import (
 from .penalty import Penalty
 from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
 from .screening import is_worth_sharing
-from .smooth import SmoothSolver
+from .smooth import NARROW, SmoothSolver
 
 FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR = range(5)  # why the compiled loop returns
 
@@ -196,7 +195,8 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
 
         step = _take_step(task, state, rows, scratch)
         stride = step * status.trust
-        is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)  # no new one would help
+        # A short step then says little about the factor, and a large one is too dear to make on that evidence.
+        is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)
         if size < activated and step < 1.0:  # it left deactivated columns short of zero; a cautious model gets there
             status.trust = max(stride, _LEAST_TRUST * status.trust)
         else:
@@ -209,7 +209,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
         if not _SHORTEST < stride < _LONGEST:
-            status.staleness, last_decrement = status.staleness if is_excused else np.inf, 0.0
+            status.staleness, last_decrement = status.staleness + _MOST_LOST if is_excused else np.inf, 0.0
         elif active_kkt > _FAST * status.kkt and not is_fresh:
             status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)
         status.n_active = status.n_factored = size
@@ -233,7 +233,7 @@ def solve_in(
     task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
 ) -> tuple[int, float, int]:
     """Go on to the end, or until the caller is needed. Returns why it stopped, the KKT residual and the iterations."""
-    (X, y, loss, _, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
+    (X, y, loss, spread, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
     status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
     while True:
         if status.kkt <= status.target or done >= max_iter:
@@ -266,6 +266,7 @@ def solve_in(
             from_rough(loss, X.weights, scratch.rough, rows)
         done, entries = done + iterations, entries - entries_read(X, working, iterations)
         working.status[IS_CURRENT] &= iterations == 0
+        status.has_drifted |= iterations > 0 and loss.bandwidth < NARROW * spread
         if needs_factor:
             return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done
 
@@ -317,7 +318,7 @@ class Newton(SmoothSolver):
 
     @property
     def is_dear(self) -> bool:
-        return len(self.y) * int(self._active.status["n_active"][0]) ** 2 > LARGE_FACTOR
+        return is_large_factor(self.X, int(self._active.status["n_active"][0]))
 
     def retarget(self, y: Floats) -> None:
         """Go on with another response."""

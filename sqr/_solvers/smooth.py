@@ -13,6 +13,7 @@ from .optimality import check, inner_target, known_residual
 from .penalty import Penalty
 
 LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
+NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
 
 
