@@ -238,5 +238,9 @@ def test_a_missing_value_in_an_array_is_refused_whatever_its_row_weighs(bad, dty
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "uniform"])
-def test_a_bandwidth_far_below_the_noise(kernel):
-    assert kkt_residual(Model(alpha=0.02, bandwidth=1e-6, kernel=kernel).fit(X, y), X, y) <= 1.01e-6
+@pytest.mark.parametrize("bandwidth", [1e-6, 1e-7])
+@pytest.mark.parametrize("structure", [{}, {"l1_ratio": 0.5}, {"feature_groups": np.arange(30) // 3}])
+def test_a_bandwidth_far_below_the_noise(kernel, bandwidth, structure):
+    for X, y in (make_data(seed=seed) for seed in range(5)):
+        model = Model(alpha=0.02, bandwidth=bandwidth, kernel=kernel, **structure).fit(X, y)
+        assert kkt_residual(model, X, y) <= 1.01e-6

@@ -17,7 +17,7 @@ from .lockstep import Steps
 from .optimality import Screening, inner_target
 from .penalty import Penalty
 from .screening import is_worth_sharing
-from .smooth import SmoothSolver, damping
+from .smooth import NARROW, SmoothSolver, damping
 
 _PRODUCTS, _BOOST, _WAS_BLOCKED = range(3)  # kept between calls: what conjugate gradients last needed, and so on
 _USUAL_PRODUCTS, _MOST_PRODUCTS = 20, 300  # in one Newton step
@@ -222,4 +222,8 @@ class BlockNewton(SmoothSolver):
             trend, score = self._trend[: 0 if done else None], working.score
             done += _descend(X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left)
             working.moved()
+            if loss.bandwidth < NARROW * spread:
+                self.residual = self._residual_of(coef, self.y)
+                rows = self.rows()
+                working.forget()
             yield Screening(X, rows.slope, working) if is_worth_sharing(X) else None
