@@ -41,8 +41,9 @@ JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no 
 # So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
 LONG_SOLVE, _EASING = 100, 1e-4
 
-_COLUMNS_PER_ITERATION = 15  # a fresh factor costs one iteration, and one more for each so many columns
-_ENTERING = 0.3  # of the KKT residual: a column with a smaller violation waits, since it often would not stay
+# A fresh factor costs one iteration, and one more for each so many columns: the second number is for a large one.
+_COLUMNS_PER_ITERATION, _LARGE_COLUMNS_PER_ITERATION = 25, 15
+_ENTERING = 0.3  # of the KKT residual: with less violation, a column often would not stay, so a large factor waits
 _APPENDING = 0.5  # iterations that it costs to append one column
 _APPENDING_IN_BLOCKS = 0.08  # the same, for each of many
 _LARGE_FACTOR = 1.5e7  # rows times columns squared, from which blocks and BLAS pay
@@ -68,15 +69,16 @@ class ActiveSet(NamedTuple):
 
 
 @inlined
-def activate(active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
+def activate(X: Columns, active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
     """Add the working columns that should move. Returns the new size."""
     score, sign, columns, status = working.score, active.sign, unsigned(active.columns), active.status[0]
     size, tol = status.n_active, status.target
+    entering = max(tol, _ENTERING * status.kkt) if is_large_factor(X, size) else tol
     for j in columns[:size]:
         if coef[j] * sign[j] < 0.0:  # an unpenalised column may have changed sign
             sign[j] = -sign[j]
     for j in unsigned(working.listed[: working.status[COUNT]]):
-        least = max(tol, _ENTERING * status.kkt) if penalty[j] > 0.0 else tol
+        least = entering if penalty[j] > 0.0 else tol
         if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= least):
             continue
         is_duplicate = False  # of an active column, whose coefficient it would only split
@@ -161,9 +163,11 @@ def is_large_factor(X: Columns, size: int) -> bool:
 def discards_factor(X: Columns, status: Any) -> bool:
     """Is a fresh one cheaper than going on with this one, and appending the new columns?"""
     size, new = status.n_active, status.n_active - status.n_factored
-    in_blocks = is_large_factor(X, size) and new > _FEW_NEW
+    is_large = is_large_factor(X, size)
+    in_blocks = is_large and new > _FEW_NEW
+    per_iteration = _LARGE_COLUMNS_PER_ITERATION if is_large else _COLUMNS_PER_ITERATION
     appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
-    return bool(status.staleness + appending >= 1.0 + size / _COLUMNS_PER_ITERATION)
+    return bool(status.staleness + appending >= 1.0 + size / per_iteration)
 
 
 @inlined

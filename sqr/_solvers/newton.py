@@ -168,7 +168,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
     last_decrement, iterations = 0.0, 0
     while iterations < max_iter and status.kkt > status.target:
         staleness, before = status.staleness, status.n_active
-        activated = activate(active, coef, working, penalty, positive)
+        activated = activate(X, active, coef, working, penalty, positive)
         if status.is_rough and discards_factor(X, status):
             copy_curvature(task.loss, rough, rows.curvature)
         if not update_factor(X, active, rows.curvature, spread, change, move, compact):
