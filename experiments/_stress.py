@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy  # loads `stats` on first use, which spares other studies' workers a second
 from numpy.random import Generator
-from scipy import special, stats
+from scipy import special
 
 from ._data import Floats
 
@@ -38,7 +39,7 @@ def _beyond(u: Any, start: float) -> Any:
 
 @kind
 def pure_noise(rng: Generator, n: int, p: int) -> Law:
-    return rng.standard_normal((n, p)), lambda u: np.zeros(n) + stats.t.ppf(u, 3)
+    return rng.standard_normal((n, p)), lambda u: np.zeros(n) + scipy.stats.t.ppf(u, 3)
 
 
 @kind
@@ -110,7 +111,7 @@ def censored(rng: Generator, n: int, p: int) -> Law:
 @kind
 def counts(rng: Generator, n: int, p: int) -> Law:
     X = rng.random((n, p))
-    return X, lambda u: stats.poisson.ppf(u, 0.5 + 3 * X[:, 0])
+    return X, lambda u: scipy.stats.poisson.ppf(u, 0.5 + 3 * X[:, 0])
 
 
 @kind
@@ -151,13 +152,13 @@ def quiet_group(rng: Generator, n: int, p: int) -> Law:
 @kind
 def heavy_columns(rng: Generator, n: int, p: int) -> Law:
     X = rng.standard_t(1.5, (n, p))
-    return X, lambda u: _few(X) + stats.t.ppf(u, 3)
+    return X, lambda u: _few(X) + scipy.stats.t.ppf(u, 3)
 
 
 @kind
 def rare_indicators(rng: Generator, n: int, p: int) -> Law:
     X = (rng.random((n, p)) < 0.5 / np.arange(1, p + 1)).astype(float)
-    return X, lambda u: 2 * _few(X) + stats.t.ppf(u, 2)
+    return X, lambda u: 2 * _few(X) + scipy.stats.t.ppf(u, 2)
 
 
 @kind

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import sqr
-from sqr import _robust
 
 from ._blocks import block_labels
 from ._data import Data, Floats
@@ -127,6 +126,8 @@ def excess_loss(data: Data, fit: Fit) -> float:
 
 def share_below(data: Data, fit: Fit) -> float:
     """The share of held-out y below the fit. Those on it count on the side that is nearer the quantile."""
+    from sqr import _robust  # here, since it imports numba
+
     X, y = data.held_out
     tie = 1e-9 * _robust.robust_spread(y - np.median(y), np.ones(len(y)))
     return _robust.share_below(y - fit.predict(X), np.ones(len(y)), data.quantile, tie)

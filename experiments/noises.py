@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from ._data import Floats
 
@@ -31,4 +32,4 @@ class NormalMixture:
             return (1 - self.wide_share) * special.ndtr(x) + self.wide_share * special.ndtr(x / self.wide_sd) - quantile
 
         reach = 40 * max(1.0, self.wide_sd)
-        return float(optimize.brentq(excess, -reach, reach, xtol=1e-14))
+        return float(scipy.optimize.brentq(excess, -reach, reach, xtol=1e-14))

@@ -79,8 +79,6 @@ class Design:
         padded_weights[:n] = 1.0 if weights is None else weights[rows] / weights.max()
         padded_weights /= padded_weights.sum()
         store = _store_sparse if sparse.issparse(X) else _store_dense
-        if n < len(y):
-            refuse_non_finite(X)
         try:
             stored, shift, gain = store(X, rows, _blank(p, padded_weights), fit_intercept)
         except ValueError:  # a column's moments are not finite

@@ -108,8 +108,9 @@ def refuse_non_finite(X: Any, labels: Any = None) -> None:
 def checked_data(estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Floats | None]:
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
-    # `Design.build` finds any NaN in passing, but cannot name a data frame's column.
-    X = _validated(estimator, X, True) if type(X) is np.ndarray else checked_matrix(estimator, X, reset=True)
+    # `Design.build` finds any NaN in passing; but it cannot name a data frame's column, and skips rows of no weight.
+    is_checked_later = type(X) is np.ndarray and sample_weight is None
+    X = _validated(estimator, X, True) if is_checked_later else checked_matrix(estimator, X, reset=True)
     _refuse_times("y", y)
     if not _is_plain(y, 1):
         y = check_array(y, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name="y")

@@ -244,3 +244,11 @@ def test_a_bandwidth_far_below_the_noise(kernel, bandwidth, structure):
     for X, y in (make_data(seed=seed) for seed in range(5)):
         model = Model(alpha=0.02, bandwidth=bandwidth, kernel=kernel, **structure).fit(X, y)
         assert kkt_residual(model, X, y) <= 1.01e-6
+
+
+@pytest.mark.parametrize("bandwidth", [1e-6, 1e-8])
+def test_a_bandwidth_far_below_the_noise_on_sparse_columns(bandwidth):
+    for rng in map(np.random.default_rng, range(5)):
+        X = (rng.random((300, 150)) < 0.05) * rng.standard_normal((300, 150))
+        y = 3 * X[:, :5].sum(axis=1) + rng.standard_t(3, 300)
+        assert kkt_residual(Model(alpha=0.07, bandwidth=bandwidth).fit(sparse.csc_array(X), y), X, y) <= 1.01e-6

@@ -131,11 +131,13 @@ def _statements(source: bytes) -> list[_Statement]:
         binds = _binds(node)
         kind = None if binds is None else frozenset(binds)
         counts[kind] += not isinstance(node, ast.Import | ast.ImportFrom)
-        attributes = {child.attr for child in ast.walk(node) if isinstance(child, ast.Attribute)}
+        children = list(ast.walk(node))
+        uses = {child.id for child in children if isinstance(child, ast.Name)}
+        attributes = {child.attr for child in children if isinstance(child, ast.Attribute)}
         decorators = set().union(*map(_names_in, getattr(node, "decorator_list", ())))
-        imports = [child for child in ast.walk(node) if isinstance(child, ast.Import | ast.ImportFrom)]
+        imports = [child for child in children if isinstance(child, ast.Import | ast.ImportFrom)]
         text = f"{counts[kind]} {ast.unparse(node)}"
-        statements.append(_Statement(node, binds, text, _names_in(node), attributes, decorators, imports))
+        statements.append(_Statement(node, binds, text, uses, attributes, decorators, imports))
     return statements
 
 

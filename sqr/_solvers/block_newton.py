@@ -17,7 +17,7 @@ from .lockstep import Steps
 from .optimality import Screening, inner_target
 from .penalty import Penalty
 from .screening import is_worth_sharing
-from .smooth import NARROW, SmoothSolver, damping
+from .smooth import SmoothSolver, damping
 
 _PRODUCTS, _BOOST, _WAS_BLOCKED = range(3)  # kept between calls: what conjugate gradients last needed, and so on
 _USUAL_PRODUCTS, _MOST_PRODUCTS = 20, 300  # in one Newton step
@@ -221,9 +221,5 @@ class BlockNewton(SmoothSolver):
             listed, target, left = (blocks[:count], working.columns), inner_target(tol, left_out), max_iter - done
             trend, score = self._trend[: 0 if done else None], working.score
             done += _descend(X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left)
-            working.moved()
-            if loss.bandwidth < NARROW * spread:
-                self.residual = self._residual_of(coef, self.y)
-                rows = self.rows()
-                working.forget()
+            rows = self._after_steps(rows)
             yield Screening(X, rows.slope, working) if is_worth_sharing(X) else None

@@ -50,10 +50,10 @@ def extend(
 ) -> Steps[bool]:
     """Add the active columns after the first `known`. False if they are too collinear for single precision."""
     unit = np.float64(curvature.max() or 1.0)  # keeps single precision clear of underflow
-    dtype = np.float32 if is_single else np.float64
+    relative, dtype = curvature / unit, np.float32 if is_single else np.float64
     for panel in pieces(len(active) - known, _PANEL):
         start, stop = known + panel.start, known + panel.stop
-        hessian = yield from _hessian_columns(X, active[:stop], start, curvature / unit, dtype)
+        hessian = yield from _hessian_columns(X, active[:stop], start, relative, dtype)
         above, corner = U[:start, start:stop], U[start:stop, start:stop]
         with one_blas_thread:
             _lapack.solve_transposed(U[:start, :start], np.multiply(hessian[:start], unit, out=above))

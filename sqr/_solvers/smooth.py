@@ -44,6 +44,19 @@ class SmoothSolver(Solver):
         derivatives(self.loss, rows.residual, self.X.weights, rows.slope, rows.curvature)
         return rows
 
+    @property
+    def _is_narrow(self) -> bool:
+        return self.loss.bandwidth < NARROW * self.spread
+
+    def _after_steps(self, rows: Rows) -> Rows:
+        """The rows that the next check may trust. The steps must have kept the working set's scores exact."""
+        if not self._is_narrow:
+            self._working.moved()
+            return rows
+        self._residual = None
+        self._working.forget()
+        return self.rows()
+
 
 class WorkingSetSolver(SmoothSolver):
     """Checks all columns, improves on a few, and again."""
@@ -65,5 +78,5 @@ class WorkingSetSolver(SmoothSolver):
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 return kkt, done
             done += self._improve(rows, penalty, kkt, inner_target(tol, left_out), max_iter - done)
-            working.moved()
+            rows = self._after_steps(rows)
             yield None

@@ -317,6 +317,9 @@ class SparseDescent(SmoothSolver):
         working = self._working._replace(listed=np.empty(len(self.coef), np.int64))
         while reason == _PAUSED:
             yield None
+            before = done
             reason, kkt, done = _solve(task, self.coef, rows, working, _random_numbers(n), done, max_iter)
+            if self._is_narrow and reason == _FINISHED and done > before:
+                rows, reason = self._after_steps(rows), _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
         return kkt, done
