@@ -16,9 +16,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ._compile import Ints, inlined
 
-BYTES, WIDTH, SHORTS_WIDTH = 32, 4, 16
+BYTES, WIDTH, SINGLES_WIDTH, SHORTS_WIDTH = 32, 4, 8, 16
 WORD = 32  # bits of comparisons that are gathered before they are listed: a branch for each would be mispredicted
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument, which mypy cannot follow
+lowest_bit: Any = trailing_zeros  # its position
 _LINE = 64  # bytes
 _INDEX = ir.IntType(32)
 
@@ -67,6 +68,11 @@ def _picked(builder: Any, left: Any, right: Any, positions: Any) -> Any:
     return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(positions))(list(positions)))
 
 
+def _repeated(builder: Any, vector: Any, value: Any) -> Any:
+    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
+    return _picked(builder, first, first, [0] * vector.count)
+
+
 def _call(builder: Any, name: str, values: Any) -> Any:
     """One of LLVM's functions that take and return vectors of one type."""
     vector = values[0].type
@@ -104,8 +110,7 @@ def repeat(_: Any, value: Any) -> Any:
     lanes = _HOLDING[value]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(lanes.vector(ir.Undefined), values[0], _INDEX(0))
-        return _picked(builder, first, first, [0] * lanes.vector.count)
+        return _repeated(builder, lanes.vector, values[0])
 
     return lanes(lanes.number), emit
 
@@ -124,6 +129,48 @@ def _over_lanes(operation: Any) -> Any:
         return builder.extract_element(rest, _INDEX(0))
 
     return intrinsic(lambda _, lanes: (lanes.number(lanes), emit))
+
+
+@intrinsic
+def add_up_four(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of four registers, as doubles."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count = values[0].type.count
+        half = count // 2
+
+        def neighbours(left: Any, right: Any) -> Any:  # within each half of a register, which is one instruction
+            firsts = [start + side + at for start in (0, half) for side in (0, count) for at in range(0, half, 2)]
+            return builder.fadd(*(_picked(builder, left, right, [at + odd for at in firsts]) for odd in (0, 1)))
+
+        left, right = neighbours(*values[:2]), neighbours(*values[2:])
+        if count == WIDTH:
+            return builder.fadd(
+                _picked(builder, left, right, (0, 1, 4, 5)), _picked(builder, left, right, (2, 3, 6, 7))
+            )
+        both = neighbours(left, right)
+        sums = builder.fadd(*(_picked(builder, both, both, range(at, at + half)) for at in (0, half)))
+        return builder.fpext(sums, _DOUBLES.vector)
+
+    return _DOUBLES(a, a, a, a), emit
+
+
+@intrinsic
+def eight_of(_: Any, shorts: Any, choice: Any) -> Any:
+    """As singles: the lanes that the hexadecimal digits of `choice` name, from the right."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _SUMS.vector
+        digits = builder.lshr(_repeated(builder, vector, values[1]), vector(list(range(0, 32, 4))))
+        pairs = result = builder.bitcast(values[0], vector)
+        sources = builder.and_(builder.lshr(digits, vector(1)), vector(7))
+        for lane in map(_INDEX, range(SINGLES_WIDTH)):  # AVX2 does this in one instruction
+            pair = builder.extract_element(pairs, builder.extract_element(sources, lane))
+            result = builder.insert_element(result, pair, lane)
+        to_top = builder.shl(builder.and_(builder.not_(digits), vector(1)), vector(4))
+        return builder.sitofp(builder.ashr(builder.shl(result, to_top), vector(16)), _SINGLES.vector)
+
+    return _SINGLES(_SHORTS, types.uint32), emit
 
 
 @intrinsic
@@ -197,6 +244,6 @@ def unsigned(_: Any, indices: Any) -> Any:
 def list_bits(bits: int, first: int, out: Ints, count: int) -> int:
     """Add `first` plus the position of each set bit to a list. Returns its new length."""
     while bits:
-        out[np.uint64(count)] = first + trailing_zeros(bits)  # type: ignore[call-arg]
+        out[np.uint64(count)] = first + lowest_bit(bits)
         bits, count = bits & (bits - 1), count + 1
     return count

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from sqr import _lapack
-from sqr._solvers import cholesky
+from sqr._design import Design
+from sqr._solvers import cholesky, rough_hessian
 
 
 @numba.njit
@@ -79,3 +80,16 @@ def test_lapack_extends_a_factor_within_a_larger_array(known, new):
     np.testing.assert_allclose(np.triu(U[:size, :size]), expected, atol=1e-12)
     assert np.isfinite(U).sum() == size * (size + 1) // 2
     assert not _lapack.decompose(-np.eye(size))
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.1, 0.5, 0.9, 1])
+@pytest.mark.parametrize("size", [1, 6, 61])
+def test_picked_rows_give_the_hessian_however_many_have_curvature(share, size):
+    rng = np.random.default_rng(0)
+    X = Design.build(rng.standard_normal((320, 70)), np.zeros(320), None, True).stored
+    for first, stop in [(0, 320), (16, 32), (144, 320), (320, 320)]:
+        chosen, rows = rng.permutation(71)[:size], slice(first, stop)
+        factors = (rng.random(320) * (rng.random(320) < share)).astype(np.float32)[rows]
+        expected = (X.dense[chosen, rows] - X.center[chosen, None]) * X.inverse_sd[chosen, None] * factors
+        found = rough_hessian.weighted_rows(X, chosen, factors, first)[:size]
+        np.testing.assert_allclose(found[:, found.any(axis=0)], expected[:, factors != 0], atol=1e-4)

@@ -112,7 +112,7 @@ def by_conjugate_gradients(
         for a in range(size):
             direction[a] = solved[a] + (norm / before if products else 0.0) * direction[a]
         if len(X.dense):
-            rough_hessian.times(root, direction, scratch, product)
+            rough_hessian.hessian_times(root, direction, scratch, product)
         else:
             _sparse_product(X, columns, curvature, direction, wide, change, product)
         for a in range(size):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
-from .._lanes import WIDTH, add_up, load, minus, plus_product, repeat, store, times
+from .._lanes import BYTES, WIDTH, add_up, add_up_four, load, minus, plus_product, repeat, store, times
 from .columns import Columns, gather
 
 SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in tiles
@@ -18,29 +18,37 @@ BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
 _Four = tuple[float, float, float, float]
 
 
+@inlined
+def _with_products(sums: Any, three: Any, other: Any) -> Any:
+    return (
+        plus_product(sums[0], three[0], other),
+        plus_product(sums[1], three[1], other),
+        plus_product(sums[2], three[2], other),
+    )
+
+
 @inner_leaf
 def add_gram(block: Any, size: int, width: int, gain: float, U: Floats) -> None:
-    """Add gain * block @ block.T to the upper triangle, in 4 x 3 tiles: larger ones overflow AVX2's 16 registers."""
+    """Add gain * block @ block.T to the upper triangle, in 3 x 4 tiles: larger ones overflow AVX2's 16 registers.
+
+    `width` is a multiple of 8.
+    """
     for a in range(size, size + SPARE):
         for i in range(width):
             block[a, i] = 0.0
-    for a in range(0, size, 4):
-        for b in range(a, size, 3):
-            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = block.dtype.type(0)
-            for i in range(width):
-                y0, y1, y2 = block[b, i], block[b + 1, i], block[b + 2, i]
-                x = block[a, i]
-                s00, s01, s02 = s00 + x * y0, s01 + x * y1, s02 + x * y2
-                x = block[a + 1, i]
-                s10, s11, s12 = s10 + x * y0, s11 + x * y1, s12 + x * y2
-                x = block[a + 2, i]
-                s20, s21, s22 = s20 + x * y0, s21 + x * y1, s22 + x * y2
-                x = block[a + 3, i]
-                s30, s31, s32 = s30 + x * y0, s31 + x * y1, s32 + x * y2
-            for row, (s0, s1, s2) in enumerate(((s00, s01, s02), (s10, s11, s12), (s20, s21, s22), (s30, s31, s32))):
-                U[a + row, b] += gain * s0
-                U[a + row, b + 1] += gain * s1
-                U[a + row, b + 2] += gain * s2
+    none = repeat(block.dtype.type(0))
+    for a in range(0, size, 3):
+        for b in range(a, size, WIDTH):
+            s0 = s1 = s2 = s3 = none, none, none
+            for i in range(0, width, BYTES // block.itemsize):
+                x = load(block, (a, i)), load(block, (a + 1, i)), load(block, (a + 2, i))
+                s0 = _with_products(s0, x, load(block, (b, i)))
+                s1 = _with_products(s1, x, load(block, (b + 1, i)))
+                s2 = _with_products(s2, x, load(block, (b + 2, i)))
+                s3 = _with_products(s3, x, load(block, (b + 3, i)))
+            for row in range(3):
+                sums = add_up_four(s0[row], s1[row], s2[row], s3[row])
+                store(U, (a + row, b), plus_product(load(U, (a + row, b)), repeat(gain), sums))
 
 
 @inner
@@ -50,7 +58,7 @@ def new_block(size: int) -> Floats:
 
 
 @inner_leaf
-def pad_rows(rows: Ints, roots: Floats, count: int) -> int:
+def pad_rows(rows: Ints, roots: Any, count: int) -> int:
     """Fill up the last vector instruction with rows of no weight. Returns the new count."""
     while count % 8:
         rows[count], roots[count] = rows[0], 0.0

@@ -189,7 +189,7 @@ def combine_roughly(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: 
         out[i] = size * sums[i]
 
 
-@compiled
+@inner
 def gather_roughly(X: Columns, chosen: Ints, rows: Ints, factors: Any, out: Any) -> None:
     """`columns.gather`, in the precision of `factors` and `out`."""
     picked = np.empty(len(rows), np.int16)
@@ -201,13 +201,3 @@ def gather_roughly(X: Columns, chosen: Ints, rows: Ints, factors: Any, out: Any)
         gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
         for b in range(len(rows)):
             out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
-
-
-@inner_leaf
-def scale_roughly(X: Columns, chosen: Ints, factors: Singles, out: Singles) -> None:
-    """`gather_roughly`, of all rows."""
-    for a in range(len(chosen)):
-        j = chosen[a]
-        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(-X.center[j] * X.inverse_sd[j])
-        for i in range(X.coarse.shape[1]):
-            out[a, i] = (np.float32(X.coarse[j, i]) * gain + offset) * factors[i]

@@ -69,7 +69,7 @@ def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int)
             for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
                 s0 += X.data[at] * v[np.uint64(X.indices[at])]
             out[j] = s0
-    for j in chosen:
+    for j in unsigned(chosen):
         out[j] = (out[j] - X.center[j] * v_sum) * X.inverse_sd[j]
 
 
@@ -83,7 +83,7 @@ def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
 def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> None:
     """`combine`, on the rows from `first` on. For sparse X, that must be all of them."""
     dense, inverse_sd, last, offset, start = X.dense, X.inverse_sd, len(chosen) - 1, 0.0, np.uint64(first)
-    for j in chosen:
+    for j in unsigned(chosen):
         offset -= coef[j] * inverse_sd[j] * X.center[j]
     for i in range(len(out)):
         out[i] = offset
@@ -115,18 +115,18 @@ def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -
     """out[a, b] = factors[b] * column chosen[a] at rows[b]."""
     dense = X.dense
     for a in range(len(chosen)):
-        j = chosen[a]
+        j = np.uint64(chosen[a])
         center, inverse_sd = X.center[j], X.inverse_sd[j]
         if len(dense):
             for b in range(len(rows)):
                 out[a, b] = (dense[j, np.uint64(rows[b])] - center) * inverse_sd * factors[b]
             continue
         for b in range(len(rows)):
-            low, high = X.indptr[j], X.indptr[j + 1]
+            low, high = X.indptr[j], X.indptr[chosen[a] + 1]
             while low < high:
                 middle = (low + high) >> 1
                 low, high = (middle + 1, high) if X.indices[middle] < rows[b] else (low, middle)
-            stored = X.data[low] if low < X.indptr[j + 1] and X.indices[low] == rows[b] else 0.0
+            stored = X.data[low] if low < X.indptr[chosen[a] + 1] and X.indices[low] == rows[b] else 0.0
             out[a, b] = (stored - center) * inverse_sd * factors[b]
 
 

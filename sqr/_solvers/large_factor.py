@@ -4,6 +4,7 @@ The factor only preconditions, so the Hessian's products are first tried in sing
 """
 
 import math
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ import numpy as np
 from .. import _lapack
 from .._blas import one_blas_thread
 from .._compile import Floats, Ints
+from .._lanes import SHORTS_WIDTH
 from .._threads import each, pieces
-from .coarse import gather_roughly
 from .columns import Columns, gather
 from .lockstep import Steps
-from .rough_hessian import TRUSTED
+from .rough_hessian import TRUSTED, weighted_rows
 
 # New columns, and rows, in one call: large enough for BLAS, short enough for Ctrl-C. 512 would alias in the cache.
 _PANEL, _ROWS = 500, 2048
@@ -24,25 +25,30 @@ _TWO_THREADS = 2e8  # multiplications, from which two such calls are made at onc
 
 def _hessian_columns(X: Columns, active: Ints, known: int, curvature: Floats, dtype: Any) -> Steps[Any]:
     """Those after the first `known`, down to the diagonal."""
-    rows, shape = np.flatnonzero(curvature), (len(active), len(active) - known)
-    read: Any = gather_roughly if dtype is np.float32 and len(X.coarse) else gather
+    kept, shape = np.count_nonzero(curvature), (len(active), len(active) - known)
 
-    def part(some: Ints) -> Any:
-        block, products = np.empty((len(active), len(some)), dtype), np.zeros(shape, dtype)
-        read(X, active, some, np.sqrt(curvature[some]).astype(dtype), block)
+    def part(some: slice) -> Any:
+        roots, products = np.sqrt(curvature[some]).astype(dtype), np.zeros(shape, dtype)
+        if dtype is np.float32 and len(X.coarse):
+            block = weighted_rows(X, active, roots, some.start)[: len(active)]
+        else:
+            rows = np.flatnonzero(roots)
+            gather(X, active, some.start + rows, roots[rows], block := np.empty((len(active), len(rows)), dtype))
         np.matmul(block[:known], block[known:].T, out=products[:known])
         _lapack.set_gram(block[known:], products[known:])
         return products
 
-    at_once = 2 if len(rows) * math.prod(shape) > _TWO_THREADS else 1
-    length = math.ceil(len(rows) / (math.ceil(len(rows) / _ROWS / at_once) * at_once or 1))
-    parts, result = [rows[piece] for piece in pieces(len(rows), length)], None
+    at_once = 2 if kept * math.prod(shape) > _TWO_THREADS else 1
+    n_parts = math.ceil(kept / _ROWS / at_once) * at_once or 1
+    # Each part has as many rows with curvature, and starts on a whole register.
+    cuts = np.flatnonzero(curvature)[np.arange(1, n_parts) * kept // n_parts] // SHORTS_WIDTH * SHORTS_WIDTH
+    parts, result = list(starmap(slice, pairwise([0, *cuts.tolist(), len(curvature)]))), None
     for some in pieces(len(parts), at_once):
         with one_blas_thread:
             for products in each(part, parts[some]):
                 result = products if result is None else np.add(result, products, out=result)
         yield None
-    return np.zeros(shape) if result is None else result
+    return result
 
 
 def extend(

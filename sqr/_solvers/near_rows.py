@@ -9,13 +9,12 @@ from .._lanes import WIDTH
 from .base import Task
 from .columns import Columns, combine, correlate, gather
 from .optimality import COUNT, WorkingSet
-from .pivots import SPARE, Vertex, pivot
+from .pivots import ROW_MULTIPLE, SPARE, Vertex, pivot
 
 _LEAST_WIDTH, _WIDTH_PER_COLUMN = 40, 0.3  # rows beside the interpolated ones: so many, and so many for each of those
 _MOST_SHARE = 0.7  # of all rows: with more, a copy of them saves nothing
 _NARROWER, _WIDER, _MUCH_WIDER = 0.9, 1.3, 2.0  # after no row crossed, after some did, and after too many
 _GUESSES, _CLOSE = 6, 0.1  # at the distance within which the wanted number of rows lie, and the share it may be off by
-_VECTOR = 16  # rows are padded to whole turns of a vector loop
 
 
 @inner_leaf
@@ -41,7 +40,7 @@ def _list_near(v: Vertex, weights: Floats, size: int, width: float, spread: floa
 @inner
 def _restricted(X: Columns, v: Vertex, size: int, columns: Ints, rows: Ints, score: Floats) -> tuple[Columns, Vertex]:
     """The problem on those columns and rows. Its next row is the sum of all others, and has no weight, so no kink."""
-    m, k, n = len(rows), len(columns), len(rows) // _VECTOR * _VECTOR + _VECTOR
+    m, k, n = len(rows), len(columns), (len(rows) // ROW_MULTIPLE + 1) * ROW_MULTIPLE
     block, of_rows, of_columns = np.empty((k, n)), np.empty((5, n)), np.empty((5, k))
     weights, residual, slope, side, ones = of_rows[0], of_rows[1], of_rows[2], of_rows[3], of_rows[4]
     coef, sign, superbasic, center, inverse_sd = (

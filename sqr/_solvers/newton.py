@@ -115,17 +115,15 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
     move, moving, loss = scratch.move, scratch.moving, task.loss
     columns, score = working.listed[: working.status[COUNT]], working.score
     count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
-    for j in unsigned(columns):
-        if move[j] != 0.0:
-            moving[np.uint64(count)] = j
-            count += 1
-            # In arithmetic, not branches: whether a column shrinks cannot be predicted.
-            shrinks = np.float64(coef[j] * move[j] < 0.0)
-            loss_slope -= score[j] * move[j]
-            penalty_slope += penalty[j] * abs(move[j]) * (1.0 - 2.0 * shrinks)
-            zero_at = abs(coef[j] / (move[j] * shrinks))
-            if penalty[j] > 0.0 and zero_at < limit:
-                limit = zero_at
+    for j in unsigned(columns):  # in arithmetic, not branches: whether a column moves or shrinks cannot be predicted
+        moving[np.uint64(count)] = j
+        count += move[j] != 0.0
+    for j in unsigned(moving[:count]):
+        shrinks = np.float64(coef[j] * move[j] < 0.0)
+        loss_slope -= score[j] * move[j]
+        penalty_slope += penalty[j] * abs(move[j]) * (1.0 - 2.0 * shrinks)
+        zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(penalty[j] > 0.0)))
+        limit = zero_at if zero_at < limit else limit
     if status.is_rough:
         if count and status.may_round and status.iterations < LONG_SOLVE:
             step = rough_step(X, loss, scratch.rough, moving[:count], move, loss_slope + penalty_slope, limit)

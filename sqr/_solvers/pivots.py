@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, no_index, zero
-from .._lanes import WIDTH, add_up, load, plus_product, repeat, store
+from .._lanes import WIDTH, add_up, exceeds, list_bits, load, plus_product, repeat, store, unsigned
 from .cholesky import subtract_rows
 from .columns import Columns, combine, correlate, gather
 from .optimality import violation
 
 SPARE = 2 * WIDTH  # rows and columns that `edges` needs beyond the basis's size, since it is updated in tiles
+ROW_MULTIPLE = 16  # rows are padded to whole turns of a vector loop
 _PIVOT_TOL = 1e-11  # of an edge's size: a smaller entry is rounding, and no pivot is taken on it
 _SUM_ERROR = 1e-9  # relative: the same gains, summed in another order, must still end the descent
 _ROW_COST = 20  # an entry that is read across the columns costs so many that are read down one
@@ -54,14 +55,14 @@ _ONES, _CONSTRAINT, _GAP, _RELEASED, _SHIFT, _LENGTH = range(6)
 @inlined
 def _find_gaps(X: Columns, v: Vertex, size: int, penalty: Floats, score: Floats, n_changed: int, s: _Scratch) -> None:
     """How far the basic columns' scores are from their penalties, now that so many rows' slopes have changed."""
-    basic, gap = v.basic[:size], s.of_basis[_GAP]
+    basic, gap = unsigned(v.basic[:size]), s.of_basis[_GAP]
     if n_changed * _ROW_COST > len(v.slope) or not len(X.dense):  # a row is dear to read
-        correlate(X, basic, v.slope, score)
+        correlate(X, v.basic[:size], v.slope, score)
     else:
         for j in basic:
             rise = 0.0
             for at in range(n_changed):
-                rise += (X.dense[np.uint64(j), np.uint64(s.changed[at])] - X.center[j]) * s.by[at]
+                rise += (X.dense[j, np.uint64(s.changed[at])] - X.center[j]) * s.by[at]
             score[j] += rise * X.inverse_sd[j]
     for a, j in enumerate(basic):
         gap[a], score[j] = penalty[j] * v.sign[j] - score[j], penalty[j] * v.sign[j]
@@ -161,8 +162,8 @@ def _worst_column(
 ) -> tuple[int, float]:
     """Update the scores of the columns outside the basis. Returns the one to admit, and its violation."""
     count, entering, excess = 0, no_index(), tol
-    for j in working:
-        outside[count] = j
+    for j in unsigned(working):
+        outside[np.uint64(count)] = j
         count += (v.sign[j] == 0.0) | (v.superbasic[j] > 0.0)
     correlate(X, outside[:count], v.slope, score)
     for j in outside[:count]:
@@ -215,11 +216,15 @@ def _row_kinks(v: Vertex, weights: Floats, negligible: float, descent: float, s:
         if gained > descent * (1.0 + _SUM_ERROR):
             break
         reach = _REACH_GROWTH * reach if attempt < _MOST_REACHES and reach > 0.0 else np.inf
-    count = 0
-    for i in range(n):
-        if (steps[i] <= reach) & (gains[i] > 0.0):
-            kinks[count, 0], kinks[count, 1], owners[count] = steps[i], gains[i], i
-            count += 1
+    count = zero()
+    for first in range(0, n, ROW_MULTIPLE):
+        found = 0
+        for offset in range(0, ROW_MULTIPLE, WIDTH):
+            is_beyond = exceeds(load(steps, first + offset), repeat(reach))
+            found |= (exceeds(load(gains, first + offset), repeat(0.0)) & ~is_beyond) << offset
+        count = list_bits(found, first, owners, count)
+    for at, i in enumerate(unsigned(owners[:count])):
+        kinks[np.uint64(at), 0], kinks[np.uint64(at), 1] = steps[i], gains[i]
     return count, reach if gained > descent * (1.0 + _SUM_ERROR) else np.inf
 
 
@@ -300,13 +305,14 @@ def _pivot(
 
         negligible = 0.0
         for a in range(size):
-            move[basic[a]] = direction * edges[released, a]
+            move[np.uint64(basic[a])] = direction * edges[released, a]
             negligible += _PIVOT_TOL * abs(edges[released, a])
         combine(X, basic[:size], move, change)
         count, reach = _row_kinks(v, weights, negligible, descent, s)
-        for a, j in enumerate(basic[:size]):
+        for a, j in enumerate(unsigned(basic[:size])):
             speed = -move[j] * sign[j]
-            if (speed > negligible) & (coef[j] * sign[j] <= reach * speed) & ((penalty[j] > 0.0) | (j == entering)):
+            # The rare test comes first: which way a column moves cannot be predicted.
+            if coef[j] * sign[j] <= reach * speed and speed > negligible and (penalty[j] > 0.0 or basic[a] == entering):
                 is_wall = positive and penalty[j] > 0.0  # it ends any descent
                 gain = 2.0 * descent + 1.0 if is_wall else 2.0 * penalty[j] * speed
                 kinks[count, 0], kinks[count, 1], owners[count] = max(-coef[j] / move[j], 0.0), gain, n + a
@@ -318,9 +324,9 @@ def _pivot(
         step = kinks[blocking, 0]
         for i in range(n):
             residual[i] -= step * change[i]
-        for j in basic[:size]:
+        for j in unsigned(basic[:size]):
             coef[j] += step * move[j]
-            if penalty[j] == 0.0 and j != entering:  # it passes zero freely, but may be penalised later
+            if penalty[j] == 0.0 and np.int64(j) != entering:  # it passes zero freely, but may be penalised later
                 sign[j] = 1.0 if coef[j] > 0.0 else -1.0
         for owner in owners[:blocking]:
             if owner < n:

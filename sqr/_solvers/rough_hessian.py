@@ -1,41 +1,110 @@
 """The loss's Hessian in single precision, from the 16-bit copy of X. It only guides steps, so that is enough."""
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from .._compile import Floats, Ints, inner, inner_leaf, reciprocal
-from .._lanes import WIDTH
-from .cholesky import SPARE, add_gram, decompose
-from .coarse import TINY, Singles, gather_roughly, scale_roughly
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import Floats, Ints, compiled, inlined, inner, inner_leaf, reciprocal, zero
+from .._lanes import (
+    SHORTS_WIDTH,
+    SINGLES_WIDTH,
+    WIDTH,
+    differs,
+    eight_of,
+    load,
+    lowest_bit,
+    plus_product,
+    repeat,
+    store,
+    times,
+)
+from .cholesky import SPARE, add_gram, decompose, pad_rows
+from .coarse import TINY, Singles, gather_roughly
 from .columns import Columns, total
 
 NEGLIGIBLE = 0.01  # of the mean curvature: a row with less is left out
 TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
 _PICKING = 40  # picking an entry out of a column costs as much as its products with so many other columns
-_VECTOR = 32  # rows are padded to whole vector instructions
+
+
+class _Windows(NamedTuple):
+    """Each is 16 neighbouring rows, of which one instruction picks eight. Any that it need not have get no weight."""
+
+    starts: NDArray[np.uint64]
+    choices: NDArray[np.uint32]  # as `eight_of` takes them
+    factors: Singles  # a row of eight for each
+
+
+@inner
+def _windows(factors: Singles, first: int) -> _Windows:
+    """That cover the rows from `first` on whose factors are not zero."""
+    most, none, row, count = len(factors) // SINGLES_WIDTH + 1, repeat(np.float32(0)), 0, 0
+    starts, choices = np.empty(most, np.uint64), np.empty(most, np.uint32)
+    own = np.empty((most, SINGLES_WIDTH), np.float32)
+    while row < len(factors):
+        start, choice = min(row, len(factors) - SHORTS_WIDTH), 0
+        left, right = differs(load(factors, start), none), differs(load(factors, start + SINGLES_WIDTH), none)
+        waiting = (left | right << SINGLES_WIDTH) >> (row - start) << (row - start)
+        for lane in range(SINGLES_WIDTH):
+            digit = lowest_bit(waiting | 1 << SHORTS_WIDTH - 1)
+            own[np.uint64(count), lane] = factors[np.uint64(start + digit)] * np.float32(waiting != 0)
+            choice, waiting = choice | digit << 4 * lane, waiting & (waiting - 1)
+        starts[count], choices[count] = first + start, choice
+        row, count = start + lowest_bit(waiting | 1 << SHORTS_WIDTH), count + (own[count, 0] != 0)
+    return _Windows(starts[:count], choices[:count], own)
+
+
+@inlined
+def _standardising(X: Columns, j: int) -> Any:
+    return repeat(np.float32(X.step[j] * X.inverse_sd[j])), repeat(np.float32(-X.center[j] * X.inverse_sd[j]))
+
+
+@inner_leaf
+def _gather_windows(X: Columns, chosen: Ints, windows: _Windows, out: Singles) -> None:
+    """Two columns share the decoding of each choice, so `out` needs a spare row."""
+    for a in range(0, len(chosen), 2):
+        j, k = chosen[a], chosen[min(a + 1, len(chosen) - 1)]
+        (gain_j, offset_j), (gain_k, offset_k) = _standardising(X, j), _standardising(X, k)
+        for at in range(len(windows.starts)):
+            start, choice, place = windows.starts[at], windows.choices[at], at * SINGLES_WIDTH
+            of_j, of_k = eight_of(load(X.coarse, (j, start)), choice), eight_of(load(X.coarse, (k, start)), choice)
+            factors = load(windows.factors, (at, 0))
+            store(out, (a, place), times(plus_product(offset_j, of_j, gain_j), factors))
+            store(out, (a + 1, place), times(plus_product(offset_k, of_k, gain_k), factors))
+
+
+@compiled
+def weighted_rows(X: Columns, chosen: Ints, factors: Singles, first: int) -> Singles:
+    """`gather_roughly`, of the rows from `first` on whose factors are not zero. They must be 16 or more, or none.
+
+    Zeros among them fill whole registers, and spare rows follow the last column's.
+    """
+    windows, kept = _windows(factors, first), 0
+    for i in range(len(factors)):
+        kept += factors[i] != 0
+    width = len(windows.starts) * SINGLES_WIDTH
+    if len(chosen) * (width - kept) <= _PICKING * kept:
+        out = np.empty((len(chosen) + SPARE, width), np.float32)
+        _gather_windows(X, chosen, windows, out)
+        return out
+    rows, own, count = np.empty(kept + SINGLES_WIDTH, np.int64), np.empty(kept + SINGLES_WIDTH, np.float32), zero()
+    for i in range(len(factors)):
+        rows[np.uint64(count)], own[np.uint64(count)] = first + i, factors[i]
+        count += factors[i] != 0
+    out = np.empty((len(chosen) + SPARE, pad_rows(rows, own, count)), np.float32)
+    gather_roughly(X, chosen, rows[: out.shape[1]], own, out)
+    return out
 
 
 @inner
 def square_root(X: Columns, chosen: Ints, curvature: Floats) -> Singles:
-    """R, such that the Hessian is the mean curvature times R R'. It ends in spare rows, and has none for sparse X."""
-    rows, roots = np.empty(len(curvature) + _VECTOR, np.int64), np.empty(len(curvature) + _VECTOR, np.float32)
-    mean, width, n = total(curvature), 0, len(curvature) * (len(X.coarse) > 0)
+    """R, such that the Hessian is the mean curvature times R R'. It ends in spare rows, and is empty for sparse X."""
+    roots, mean = np.empty(X.coarse.shape[1], np.float32), total(curvature)
     least, gain = NEGLIGIBLE * mean, reciprocal(mean + TINY)
-    for i in range(n):
+    for i in range(len(roots)):
         roots[i] = np.sqrt(np.float32(curvature[i] * gain if curvature[i] > least * X.weights[i] else 0.0))
-        width += roots[i] > 0.0
-    is_whole, count = len(chosen) * (n - width) <= _PICKING * width, np.uint64(0)
-    for i in range(0 if is_whole else n):
-        rows[count], roots[count] = i, roots[i]
-        count += np.uint64(roots[i] > 0.0)
-    width = n if is_whole else width
-    while width % _VECTOR:
-        rows[width], roots[width], width = 0, 0.0, width + 1
-    root = np.empty(((len(chosen) + SPARE) * (n > 0), width), np.float32)
-    if is_whole:
-        scale_roughly(X, chosen[: len(root)], roots, root)
-    else:
-        gather_roughly(X, chosen, rows[:width], roots, root)
-    return root
+    return weighted_rows(X, chosen[: len(chosen) * (len(roots) > 0)], roots, zero())
 
 
 @inner
@@ -43,7 +112,7 @@ def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Fl
     """False if the columns are too collinear for single precision."""
     size, root, diagonal, mean = len(chosen), square_root(X, chosen, curvature), np.empty(len(chosen)), total(curvature)
     for a in range(size + SPARE):
-        for b in range(np.uint64(a - a % WIDTH), np.uint64(size + SPARE)):
+        for b in range(np.uint64(max(a - WIDTH, 0)), np.uint64(size + SPARE)):
             U[a, b] = 0.0
     add_gram(root, size, root.shape[1], mean, U)
     for a in range(size):
@@ -56,7 +125,7 @@ def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Fl
 
 
 @inner_leaf
-def times(root: Singles, v: Floats, scratch: Singles, out: Floats) -> None:
+def hessian_times(root: Singles, v: Floats, scratch: Singles, out: Floats) -> None:
     """out = R R' v."""
     last, width, largest = len(v) - 1, root.shape[1], TINY
     for a in range(last + 1):
