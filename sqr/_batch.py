@@ -21,7 +21,8 @@ from ._reweighting import WARM_STAGES, Problem, Reweighting
 from ._solvers.active_set import ActiveSet, is_large_factor
 from ._solvers.columns import support
 from ._solvers.lockstep import Steps, together
-from ._solvers.newton import Newton, State, scratch_for
+from ._solvers.newton import Newton
+from ._solvers.newton_loop import State, scratch_for
 from ._solvers.optimality import WorkingSet
 
 _MOST_ROWS = 10_000  # with more, a solve outweighs its Python

@@ -12,7 +12,7 @@ from ._solvers.active_set import ActiveSet
 from ._solvers.base import Task
 from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
-from ._solvers.newton import FINISHED, Scratch, State, entries_read, solve_in
+from ._solvers.newton_loop import FINISHED, Scratch, State, entries_read, solve_in
 from ._solvers.optimality import WorkingSet, violation
 from ._solvers.penalty import KINK
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ._batch_loop import Reach
 from ._compile import Floats
+from ._descent import FULL
 from ._grid import make_grid
 from ._held_out import HeldOut, Level
 from ._leaps import STRIDE, Leaps, TallLeaps
@@ -151,6 +152,8 @@ class Walk:
             return False
         if best.size < _DEAR_SIZE:
             return True
+        if level.size > FULL * self.held_out.training_share * self.problem.design.effective_rows:
+            return False  # the folds have too few rows to follow the pilot
         factor = _AS_GOOD if best.size >= pilot.size / 2 else _BETTER
         # On a fold's fewer rows, the pilot's columns would cost more: the variance goes as 1 / (1 - columns / rows).
         used = min(pilot.size / self.problem.design.effective_rows, self.held_out.training_share * _MOST_USED)

@@ -104,3 +104,14 @@ def test_with_few_columns_left_the_walk_leaps_to_zero():
     assert model.alphas_[-1] == 0
     assert model.alphas_[-2] > 1e-3 * model.alphas_[0]
     assert model.coef_[:5].all()
+
+
+def test_the_walk_does_not_wait_for_a_pilot_that_the_folds_have_too_few_rows_to_follow(monkeypatch):
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((300, 300))
+    y = X[:, :130] @ rng.standard_t(3, 130) + 0.5 * rng.standard_t(3, 300)
+    model = SmoothedQuantileRegressorCV().fit(X, y)
+    monkeypatch.setattr("sqr._walk.FULL", np.inf)
+    patient = SmoothedQuantileRegressorCV().fit(X, y)
+    assert len(model.alphas_) < len(patient.alphas_)
+    assert model.alpha_ == patient.alpha_

@@ -46,9 +46,13 @@ class Solver(ABC):
 
     def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats) -> None:
         self.X, self.y, self.spread, self.loss = X, y, spread, loss
-        self.coef = np.where(X.inverse_sd > 0, start, 0.0)
+        self.restart(start)
+
+    def restart(self, start: Floats) -> None:
+        """Forget all that earlier solves have left."""
+        self.coef = np.where(self.X.inverse_sd > 0, start, 0.0)
         self._residual: Floats | None = None
-        self._working = WorkingSet.empty(X)
+        self._working = WorkingSet.empty(self.X)
         self._prepare()
 
     def _prepare(self) -> None:  # noqa: B027

@@ -247,3 +247,9 @@ def remove(U: Floats, size: int, position: int) -> None:
         for b in range(np.uint64(a), end):
             upper, lower = U[a, b], U[a + 1, b]
             U[a, b], U[a + 1, b] = cosine * upper + sine * lower, cosine * lower - sine * upper
+
+
+def scale(U: Floats, size: int, gain: float) -> None:
+    """Make it the factor of `gain` times its matrix."""
+    corner = U[:size, :size]
+    np.multiply(corner, math.sqrt(gain), out=corner, where=np.tri(size, dtype=bool).T)

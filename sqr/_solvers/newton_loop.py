@@ -1,0 +1,264 @@
+"""The default solver's iterations: an active-set Newton method whose Hessian is reused for as long as that pays.
+
+The Hessian's factor survives from one alpha to the next. Once stale, it preconditions nonlinear conjugate gradients
+(Nocedal and Wright, 2006, section 5.2). docs/architecture.md has the mathematics.
+"""
+
+from functools import lru_cache
+from threading import get_ident
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._compile import Floats, Ints, compiled_leaf, inlined
+from .._kernels import Loss, derivatives
+from .._lanes import unsigned
+from .._threads import ENTRIES_PER_CALL
+from . import cholesky
+from .active_set import (
+    FEW_ROWS,
+    JUST_MADE,
+    LONG_SOLVE,
+    ActiveSet,
+    activate,
+    deactivate,
+    discards_factor,
+    is_large_factor,
+    newton_move,
+    update_factor,
+)
+from .ageing import screen_all, screen_near
+from .base import Task
+from .coarse import Singles
+from .columns import Columns, combine, correlate
+from .line_search import ROW_COST, Rows, advance
+from .optimality import (
+    COUNT,
+    IS_CURRENT,
+    WorkingSet,
+    check,
+    inner_target,
+    make_exact,
+    violation,
+)
+from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
+from .smooth import NARROW
+
+FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR = range(5)  # why the compiled loop returns
+
+_UNCACHED = 200_000  # entries of a working set, from which the 16-bit copy is read faster
+_FAR = 30  # times its target: with less KKT residual, a small working set needs too few steps to gain from rounding
+_HUGE = 1e20  # a KKT residual of least squares, from which its slopes might overflow single precision
+_LEAST_ROUGH_TARGET = 5e-7  # that single precision can be trusted to meet
+_MOST_ROUGH_ROWS = 200_000  # over more, its sums would be too inexact for the line search
+_REFINEMENT = 1e-5  # the share of the KKT residual that rounded steps can be trusted to leave
+_FAST = 0.05  # the share of the KKT residual that an iteration leaves when the factor is fresh
+# A slower iteration counts as lost in proportion to the share that it leaves: one for a quarter, and two at most.
+_LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
+_SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
+_LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
+_SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
+_SMALL = 5000  # rows and columns together
+_LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
+
+
+class State(NamedTuple):
+    """All that the solver keeps from one solve to the next."""
+
+    coef: Floats
+    residual: Floats
+    active: ActiveSet
+    working: WorkingSet
+    screened_slope: Singles  # what the scores outside the working set belong to; empty for sparse X
+
+
+class Scratch(NamedTuple):
+    rough: RoughRows
+    change: Floats  # of the fit
+    move: Floats
+    moving: Ints
+    compact: Floats  # this and the next two are in the factor's order
+    last_descent: Floats
+    last_move: Floats
+
+
+def _new_scratch(n: int, n_rough: int, p: int, thread: int) -> Scratch:
+    rough, moving, spare = new_rough_rows(n_rough, p), np.empty(p, np.int64), np.empty((4, p + 1))
+    return Scratch(rough, np.empty(n), spare[0], moving, spare[1], spare[2], spare[3])
+
+
+_kept_scratch = lru_cache(maxsize=2)(_new_scratch)
+
+
+def scratch_for(X: Columns) -> Scratch:
+    """For one call. A small one is kept for the thread's next, since making it costs as much as a few iterations."""
+    n, p = X.weights.shape[-1], len(X.step)
+    return (_kept_scratch if n + p < _SMALL else _new_scratch)(n, X.coarse.shape[1], p, get_ident())
+
+
+@inlined
+def _is_worth_rounding(X: Columns, status: Any, working: WorkingSet) -> bool:
+    n, floor = X.coarse.shape[1], max(status.target, _LEAST_ROUGH_TARGET)
+    least = floor if n * working.status[COUNT] > _UNCACHED else _FAR * floor
+    return bool(status.may_round and FEW_ROWS < n <= _MOST_ROUGH_ROWS and least < status.kkt < _HUGE)
+
+
+@inlined
+def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
+    """Search along the move, no farther than the first coefficient that it takes to zero. Updates the scores."""
+    X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
+    move, moving, loss = scratch.move, scratch.moving, task.loss
+    columns, score = working.listed[: working.status[COUNT]], working.score
+    count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
+    for j in unsigned(columns):  # in arithmetic, not branches: whether a column moves or shrinks cannot be predicted
+        moving[np.uint64(count)] = j
+        count += move[j] != 0.0
+    for j in unsigned(moving[:count]):
+        shrinks = np.float64(coef[j] * move[j] < 0.0)
+        loss_slope -= score[j] * move[j]
+        penalty_slope += penalty[j] * abs(move[j]) * (1.0 - 2.0 * shrinks)
+        zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(penalty[j] > 0.0)))
+        limit = zero_at if zero_at < limit else limit
+    if status.is_rough:
+        if count and status.may_round and status.iterations < LONG_SOLVE:
+            step = rough_step(X, loss, scratch.rough, moving[:count], move, loss_slope + penalty_slope, limit)
+            status.may_round = step == step
+        status.is_rough = count > 0 and status.may_round and status.iterations < LONG_SOLVE
+        if not status.is_rough:
+            from_rough(loss, X.weights, scratch.rough, rows)
+    if status.is_rough:
+        follow_slopes(X, scratch.rough, columns, score)
+    else:
+        combine(X, moving[:count], move, scratch.change)
+        step = advance(loss, X.weights, rows, scratch.change, penalty_slope, limit)
+        correlate(X, columns, rows.slope, score)
+    for j in unsigned(moving[:count]):
+        coef[j] = 0.0 if -coef[j] / move[j] == step else coef[j] + step * move[j]
+    return step
+
+
+@inlined
+def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
+    """The residuals and the working set's scores, exactly."""
+    columns, residual, count = working.listed[: working.status[COUNT]], rows.residual, 0
+    for j in unsigned(columns):
+        nonzero[np.uint64(count)] = j
+        count += coef[j] != 0.0
+    combine(X, nonzero[:count], coef, residual)
+    for i in range(len(y)):
+        residual[i] = y[i] - residual[i]
+    derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
+    correlate(X, columns, rows.slope, working.score)
+
+
+@inlined
+def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
+    """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
+    (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
+    rough, change, move, _, compact, last_descent, last_move = scratch
+    score, sign, in_order, status = working.score, active.sign, unsigned(active.columns), active.status[0]
+    columns = unsigned(working.listed[: working.status[COUNT]])
+    last_decrement, iterations = 0.0, 0
+    while iterations < max_iter and status.kkt > status.target:
+        staleness, before = status.staleness, status.n_active
+        activated = activate(X, active, coef, working, penalty, positive)
+        if status.is_rough and discards_factor(X, status):
+            copy_curvature(task.loss, rough, rows.curvature)
+        if not update_factor(X, active, rows.curvature, spread, change, move, compact):
+            return iterations, True
+        is_fresh = status.n_factored == 0 or (iterations == 0 and staleness == JUST_MADE)
+        status.staleness, iterations = max(status.staleness, 0.0), iterations + 1
+        for j in columns:
+            move[j] = 0.0
+        size = newton_move(active, coef, score, penalty, move, compact)
+
+        decrement = overlap = 0.0
+        for a in range(size):
+            j = in_order[a]
+            descent = score[j] - penalty[j] * sign[j]
+            decrement += descent * move[j]
+            overlap += last_descent[a] * move[j]
+            last_descent[a] = descent
+        is_conjugate = before == activated == size and not is_fresh and last_decrement > 0.0 and decrement > overlap
+        for a in range(size):
+            if is_conjugate:  # Polak and Ribiere's formula
+                move[in_order[a]] += (decrement - overlap) / last_decrement * last_move[a]
+            last_move[a] = move[in_order[a]]
+        last_decrement = decrement if size == activated else 0.0
+
+        step = _take_step(task, state, rows, scratch)
+        stride = step * status.trust
+        # A short step then says little about the factor, and a large one is too dear to make on that evidence.
+        is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)
+        if size < activated and step < 1.0:  # it left deactivated columns short of zero; a cautious model gets there
+            status.trust = max(stride, _LEAST_TRUST * status.trust)
+        else:
+            status.trust = min(_TRUST_GROWTH * status.trust, 1.0)
+        for position in range(size - 1, -1, -1):
+            if coef[in_order[position]] == 0.0:
+                size, last_decrement = deactivate(active, size, position), 0.0
+        kkt = active_kkt = 0.0
+        for j in columns:
+            distance = violation(coef[j], score[j], penalty[j], positive)
+            kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
+        if not _SHORTEST < stride < _LONGEST:
+            status.staleness, last_decrement = status.staleness + _MOST_LOST if is_excused else np.inf, 0.0
+        elif active_kkt > _FAST * status.kkt and not is_fresh:
+            status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)
+        status.n_active = status.n_factored = size
+        status.kkt, status.iterations = kkt, status.iterations + 1
+    return iterations, False
+
+
+@inlined
+def _entries_per_iteration(X: Columns, working: WorkingSet) -> int:
+    return int(len(X.weights) * (working.status[COUNT] + ROW_COST))
+
+
+@inlined
+def entries_read(X: Columns, working: WorkingSet, iterations: int) -> int:
+    """By so many iterations and one screening."""
+    return iterations * _entries_per_iteration(X, working) + X.coarse.size // _SCREENING_SPEED
+
+
+@compiled_leaf
+def solve_in(
+    task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
+) -> tuple[int, float, int]:
+    """Go on to the end, or until the caller is needed. Returns why it stopped, the KKT residual and the iterations."""
+    (X, y, loss, spread, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
+    status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
+    while True:
+        if status.kkt <= status.target or done >= max_iter:
+            if status.has_drifted:
+                _recompute(X, loss, y, coef, rows, working, scratch.moving)
+                status.has_drifted = False
+            if len(X.coarse) and (status.has_aged or not working.status[IS_CURRENT]):
+                has_aged = screen_near(X, rows.slope, screened_slope, penalty, working, scratch.rough, scratch.moving)
+                status.has_aged = (status.has_aged or has_aged) and working.status[IS_CURRENT]
+                if may_screen and not working.status[IS_CURRENT]:
+                    screen_all(X, rows.slope, working, scratch.rough, scratch.moving, scratch.compact)
+            if not (working.status[IS_CURRENT] or may_screen):
+                return NEEDS_SCREENING, kkt, done
+            kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
+            if kkt <= tol or done >= max_iter or kkt == np.inf:
+                status.kkt = 0.0
+                return FINISHED, kkt, done
+            status.kkt, status.target, status.trust, status.iterations = kkt, inner_target(tol, left_out), 1.0, 0
+            status.is_rough = _is_worth_rounding(X, status, working)
+            if status.is_rough:
+                status.target, status.has_drifted = max(status.target, _REFINEMENT * kkt, _LEAST_ROUGH_TARGET), True
+                make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)
+        if entries <= 0:
+            return PAUSED, kkt, done
+        most = min(max_iter - done, max(entries // _entries_per_iteration(X, working), _LEAST_PER_CALL))
+        if status.is_rough:
+            to_rough(loss, X.weights, rows, scratch.rough)
+        iterations, needs_factor = _descend(task, state, rows, most, scratch)
+        if status.is_rough and status.kkt > status.target:  # else all is about to be recomputed
+            from_rough(loss, X.weights, scratch.rough, rows)
+        done, entries = done + iterations, entries - entries_read(X, working, iterations)
+        working.status[IS_CURRENT] &= iterations == 0
+        status.has_drifted |= iterations > 0 and loss.bandwidth < NARROW * spread
+        if needs_factor:
+            return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done
