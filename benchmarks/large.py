@@ -1,5 +1,7 @@
 """Sparse, dense and tall designs: the default cross-validation, beside glmnet's of least squares."""
 
+import multiprocessing
+import os
 import signal
 import sys
 import time
@@ -18,6 +20,7 @@ from sqr.experiments.designs import toeplitz
 
 from .peers import r_version, timed, timed_in_r
 
+_ROUNDS = 5  # of timing one thread, two, and two processes in turn, since the machine's speed drifts
 _Drawn = tuple[Any, Any]  # X and the true coefficients
 
 
@@ -95,6 +98,24 @@ def _peak_memory(fit: Callable[[], Any], X: Any) -> float:
     return float(1 + peak / (X.data.nbytes + X.indices.nbytes + X.indptr.nbytes if sparse.issparse(X) else X.nbytes))
 
 
+def _seconds_side_by_side(fit: Callable[[], Any]) -> float:
+    """Of a fit while another process makes the same one. They share nothing but the machine's caches and memory."""
+    if "fork" not in multiprocessing.get_all_start_methods():
+        return np.nan
+
+    def keep_fitting(parent: int) -> None:
+        while os.getppid() == parent:
+            fit()
+
+    other = multiprocessing.get_context("fork").Process(target=keep_fitting, args=(os.getpid(),))
+    other.start()
+    try:
+        return timed(fit)[0]
+    finally:
+        other.kill()
+        other.join()
+
+
 def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     X, coef = design(rng, 200) if is_tiny else design(rng)
@@ -104,10 +125,14 @@ def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
         return SmoothedQuantileRegressorCV(n_jobs=n_jobs).fit(X, y)
 
     memory = _peak_memory(fit, X)  # first, so that compiling is not timed
-    seconds, model = timed(fit)
+    rounds = [
+        (timed(fit)[0], timed(lambda: fit(2))[0], _seconds_side_by_side(fit)) for _ in range(1 if is_tiny else _ROUNDS)
+    ]
+    (seconds, on_two_threads, side_by_side), model = np.median(rounds, axis=0), fit()
     row = {"design": design.__name__, "n": X.shape[0], "p": X.shape[1], "seconds": seconds, "kkt": model.kkt_residual_}
     row |= {"selected": np.count_nonzero(model.coef_), "sse": np.square(model.coef_ - coef).sum(), "memory": memory}
-    row |= {"two_threads": seconds / timed(lambda: fit(2))[0], "deaf_seconds": _longest_silence(fit)}
+    row |= {"two_threads": seconds / on_two_threads, "two_processes": 2 * seconds / side_by_side}
+    row["deaf_seconds"] = _longest_silence(fit)
     if find_spec("glmnet"):
         theirs, slopes = _in_python(X, y)
         row |= {"glmnet_seconds": theirs, "over_glmnet": seconds / theirs, "glmnet_sse": np.square(slopes - coef).sum()}
