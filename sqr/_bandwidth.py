@@ -13,6 +13,7 @@ from ._threads import by_rows
 
 _WINDOW_ERRORS, _WINDOW_ROWS = 2.0, 10  # the local spread is taken over this many binomial standard errors, or rows
 _ATOM = 1e-4  # of the scale; a smaller spread leaves nothing to smooth, and the exact solver is then faster
+_SPIKE = 0.1  # of the scale: a smaller spread near the quantile is a spike
 _NEARLY_EXACT = 1e-3  # of the scale: narrow enough to leave no visible bias, wide enough for Newton
 _ROUNDING = 1e-7  # the same, of the spread of y
 _SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth another round
@@ -50,9 +51,18 @@ def _is_on_atom(pilot: Pilot, quantile: float) -> bool:
 
 def _spread_near(pilot: Pilot, residual: Floats, share: float) -> float:
     """The scale, overruled as far as the residuals on the denser side of a quantile clearly contradict it."""
+    n = pilot.problem.design.effective_rows
+    spread = _spread_within(pilot, residual, share, _window(share, n))
+    # Each rare column can put a row of its own at one and the same residual, so a spike must outweigh the columns.
+    if spread >= _SPIKE * pilot.scale or pilot.size / n <= _window(share, n):
+        return spread
+    wider = _spread_within(pilot, residual, share, pilot.size / n)
+    return spread if wider < _SPIKE * pilot.scale else wider
+
+
+def _spread_within(pilot: Pilot, residual: Floats, share: float, window: float) -> float:
     design = pilot.problem.design
     n, rows = design.effective_rows, slice(len(design.rows))
-    window = _window(share, n)
     ends = [end for end in (share - window, share + window) if 0.5 / n < end < 1 - 0.5 / n]
     if not ends:
         return pilot.scale

@@ -30,6 +30,7 @@ _MANY_ROWS = 20_000  # held out, from which the walk leaps wherever it can
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
 _MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
+_PERFECT = 1e-11  # of the spread of y: a residual that is only rounding
 _LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
 SETTLED = 1e-3  # a relative change in the fit so small that lower alphas need no visit
 
@@ -137,6 +138,8 @@ class Walk:
         best, is_spare = self.best, level.position + 1 >= self.grid.count
         if self.grid.is_ours and is_spare and self.is_wide_ridge and self._has_interpolated(level, last):
             return True
+        if self._may_stop and best.alpha >= _STOP_FALL * level.alpha and self._is_perfect(best):
+            return True
         if not self.grid.is_ours or level is best or self._falls_short_of_pilot(level):
             return False
         if (self._search.early_stop or is_spare) and _clearly_worse(
@@ -145,6 +148,11 @@ class Walk:
             return True
         # Collinear columns give minima that deeper ones follow, while the model is still small.
         return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+
+    def _is_perfect(self, level: Level) -> bool:
+        """Does it predict every held-out row? No lower alpha can beat that, and their solves are among the dearest."""
+        least = _PERFECT * self.problem.design.y_spread
+        return level.mean <= least and bool(np.abs(level.residual).max() <= least)
 
     def _falls_short_of_pilot(self, level: Level) -> bool:
         pilot, best, weights = self._search.pilot, self.best, self.held_out.weights

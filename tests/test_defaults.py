@@ -5,6 +5,7 @@ import pytest
 from reference import check_loss, make_data
 from scipy import stats
 
+from benchmarks.large import text
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 from sqr import quantile_path
@@ -203,3 +204,12 @@ def test_the_walk_ends_once_many_signals_are_fitted_better_than_by_the_pilot(see
     model = ModelCV().fit(X, X @ coef + rng.standard_normal(500))
     assert model.coef_[coef != 0].all()
     assert len(model.alphas_) - model.cv_mean_.argmin() < 12
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize(("quantile", "sign"), [(0.95, 1), (0.05, -1)])
+def test_rare_columns_do_not_pass_for_a_spike_in_the_noise(seed, quantile, sign):
+    rng = np.random.default_rng(seed)
+    X, coef = text(rng, 3000, 20_000)
+    model = Model(quantile, alpha=0.03).fit(X, sign * (X @ coef + rng.standard_t(3, 3000)))
+    assert model.bandwidth_ > 0.05 * model.scale_

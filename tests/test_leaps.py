@@ -115,3 +115,13 @@ def test_the_walk_does_not_wait_for_a_pilot_that_the_folds_have_too_few_rows_to_
     patient = SmoothedQuantileRegressorCV().fit(X, y)
     assert len(model.alphas_) < len(patient.alphas_)
     assert model.alpha_ == patient.alpha_
+
+
+@pytest.mark.parametrize("shape", [(80, 200), (300, 20)])
+@pytest.mark.parametrize("quantile", [0.5, 0.8])
+def test_the_walk_ends_soon_after_a_perfect_fit(shape, quantile):
+    X = np.random.default_rng(0).standard_normal(shape)
+    y = 1e3 + X[:, :4] @ [3.0, -2.0, 1.0, 0.5]
+    model, whole = (SmoothedQuantileRegressorCV(quantile, early_stop=stops).fit(X, y) for stops in (True, False))
+    assert model.alpha_ == whole.alpha_ < 1.5 * model.alphas_[-1]
+    np.testing.assert_allclose(model.predict(X), y, rtol=1e-12)
