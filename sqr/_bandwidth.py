@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ._compile import Floats
@@ -20,6 +21,7 @@ _SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth anoth
 _SUSPECT = 0.5  # of the window: an error in the training rows' share below the fit that calls for a second look
 _CLEARLY = 1.01  # standard errors: with a round number of rows, a share can be off by exactly one
 _MOST_ROUNDS = 15
+_MANY_ROWS, _SAMPLE = 30_000, 10_000  # from the first on, an atom must first show in a sample of the second
 
 
 def _rate(pilot: Pilot, quantile: float) -> float:
@@ -45,8 +47,18 @@ def _is_on_atom(pilot: Pilot, quantile: float) -> bool:
     ordered, tied = np.sort(design.y[rows]), math.ceil(window * len(weights))
     if tied > len(ordered) or not (ordered[tied - 1 :] == ordered[: len(ordered) - tied + 1]).any():
         return False
+    if n > _MANY_ROWS and len(design.stored.dense):  # an exact fit to all rows would cost more than all the rest
+        of_sample = pilot.on_sample(_SAMPLE).refitted(quantile, 0.0)
+        if np.count_nonzero(_is_met(of_sample)) <= of_sample.size:
+            return False
     exact = pilot.refitted(quantile, 0.0)
-    return bool(weights @ (np.abs(exact.residual[rows]) <= _ROUNDING * design.y_spread) >= window + exact.size / n)
+    return bool(weights @ _is_met(exact) >= window + exact.size / n)
+
+
+def _is_met(exact: Pilot) -> NDArray[np.bool_]:
+    """For each row, whether the fit passes through it."""
+    design = exact.problem.design
+    return np.abs(exact.residual[: len(design.rows)]) <= _ROUNDING * design.y_spread
 
 
 def _spread_near(pilot: Pilot, residual: Floats, share: float) -> float:

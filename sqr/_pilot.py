@@ -62,6 +62,15 @@ class Pilot:
         run = Reweighting(problem, design.all_columns, design.y, start)
         return Pilot(problem, alpha, run.fit(alpha)[0], run.last.residual, self.scale)
 
+    def on_sample(self, count: int) -> "Pilot":
+        """On so many random rows of dense X, with an alpha to suit them. It is not refitted."""
+        design, n = self.problem.design, len(self.problem.design.rows)
+        X, rows = design.stored, np.sort(np.random.default_rng(0).choice(n, count, replace=False))
+        sample = Design.build(X.dense[:-1, rows].T, design.y[rows], X.weights[rows], design.fit_intercept)
+        coef = sample.from_user(sample.all_columns, self.coef[:-1], self.coef[-1])
+        problem, alpha = replace(self.problem, design=sample), self.alpha * math.sqrt(n / count)
+        return Pilot(problem, alpha, coef, sample.y - sample.fitted(coef), self.scale)
+
     def freeing(self, coef: Floats) -> "Pilot":
         """Moved to another fit, whose columns are then unpenalised."""
         design, factor = self.problem.design, self.problem.penalty_factor * (coef[:-1] == 0)

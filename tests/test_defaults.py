@@ -9,6 +9,7 @@ from benchmarks.large import text
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 from sqr import quantile_path
+from sqr._solvers.simplex import Simplex
 from sqr.experiments._stress import KINDS
 from sqr.experiments.coefficients import sparse
 from sqr.experiments.designs import toeplitz
@@ -213,3 +214,18 @@ def test_rare_columns_do_not_pass_for_a_spike_in_the_noise(seed, quantile, sign)
     X, coef = text(rng, 3000, 20_000)
     model = Model(quantile, alpha=0.03).fit(X, sign * (X @ coef + rng.standard_t(3, 3000)))
     assert model.bandwidth_ > 0.05 * model.scale_
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize(("kind", "is_exact"), [("rounded", False), ("zeros", True), ("counts by group", True)])
+def test_a_sample_tells_whether_a_tall_fit_passes_through_ties(monkeypatch, kind, is_exact, fit_intercept):
+    rng, n, exact_rows, prepare = np.random.default_rng(0), 32_000, [], Simplex._prepare
+    X = np.column_stack([np.ones(n), rng.standard_normal(n), np.arange(n) % 2])
+    y = {
+        "rounded": np.round(1.3 * X[:, 1] + rng.standard_t(3, n)),
+        "zeros": (rng.random(n) < 0.3) * np.exp(0.5 * X[:, 1] + rng.standard_normal(n)),
+        "counts by group": rng.poisson(2 + 3 * X[:, 2]) * 1.0,
+    }[kind]
+    monkeypatch.setattr(Simplex, "_prepare", lambda solver: (exact_rows.append(len(solver.y)), prepare(solver)))
+    model = Model(alpha=0.02, fit_intercept=fit_intercept).fit(X, y)
+    assert (model.bandwidth_ == 0) == (max(exact_rows) == n) == is_exact
