@@ -34,11 +34,7 @@ class Leaps:
 
     def length(self, level: Level, last: Level, best: Level) -> int:
         """Of the next leap; 1 for none."""
-        is_retracing = level.position < self._overshot
-        is_falling = self._only_minimum and level is best and not is_retracing
-        fall = _fall(level, last) if is_falling else 0.0
-        room = (self._overshot - level.position) // 2 if is_retracing else self._grid.count - 1 - level.position
-        wanted, is_steep = self._wanted(level, last, best, fall, room)
+        wanted, is_steep = self._wanted(level, last, best)
         self._length = max(wanted, 1)
         self._steep_from = [last] if level is best and self._steep_from and self._steep_from[-1] is last else []
         self._steep_from += [level] if is_steep and self._length > 1 else []
@@ -50,11 +46,21 @@ class Leaps:
             self._length, self._overshot, self._steep_from = 1, position, []
         return origin
 
-    def _wanted(self, level: Level, last: Level, best: Level, fall: float, room: int) -> tuple[int, bool]:
+    def _slope(self, level: Level, last: Level, best: Level) -> float:
+        """The fall of the loss for each alpha, if a leap may follow it; else 0."""
+        return _fall(level, last) if self._only_minimum and level is best and level.position >= self._overshot else 0.0
+
+    def _room(self, level: Level) -> int:
+        """Up to the end of the counted grid; after a mistake, half way to where that landed."""
+        is_retracing = level.position < self._overshot
+        return (self._overshot - level.position) // 2 if is_retracing else self._grid.count - 1 - level.position
+
+    def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:
         """A leap's length, and whether it is down a steep slope."""
         if level.size < _MANY_COLUMNS or not self._run.solvers[0].is_dear:
             return 1, False
-        return int(min(1 + fall / (_FALL_PER_SKIP * self._run.problem.scale), STRIDE, room)), True
+        skips = self._slope(level, last, best) / (_FALL_PER_SKIP * self._run.problem.scale)
+        return int(min(1 + skips, STRIDE, self._room(level))), True
 
     def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
         """A concave penalty can have a narrow dip at the foot of the slope, so no leap may pass the foot."""
@@ -71,8 +77,9 @@ class TallLeaps(Leaps):
         super().__init__(grid, run, only_minimum)
         self._chance = _CHANCE * run.problem.scale / held_out_rows
 
-    def _wanted(self, level: Level, last: Level, best: Level, fall: float, room: int) -> tuple[int, bool]:
-        is_steep, end = fall > self._chance * level.size, len(self._grid.levels) - 1
+    def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:
+        is_steep = self._slope(level, last, best) > self._chance * level.size
+        room, end = self._room(level), len(self._grid.levels) - 1
         if room <= 0 and self._overshot != end and self._is_nearly_full(level, best):
             return end - level.position, False
         if level.mean == last.mean:

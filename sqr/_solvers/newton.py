@@ -4,19 +4,11 @@ import numpy as np
 
 from .._compile import Floats, OneSignature
 from . import cholesky, large_factor, narrowing, packing
-from .active_set import (
-    JUST_MADE,
-    LONG_SOLVE,
-    ActiveSet,
-    is_large_factor,
-)
+from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
 from .base import enlarged
 from .lockstep import Steps
 from .newton_loop import FINISHED, NEEDS_FACTOR, NEEDS_ROOM, NEEDS_SCREENING, State, scratch_for, solve_in
-from .optimality import (
-    Screening,
-    known_residual,
-)
+from .optimality import Screening, known_residual
 from .penalty import Penalty
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver
