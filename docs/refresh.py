@@ -348,7 +348,8 @@ def large() -> str:
     rows = read("benchmarks", "large")
     table = pd.DataFrame({"design": rows["design"], "n x p": [f"{r.n:,} x {r.p:,}" for r in rows.itertuples()]})
     names = {"seconds": "seconds", "over_glmnet": "over glmnet's", "over_r_glmnet": "over R's glmnet's"}
-    names |= {"two_threads": "gain of two threads", "memory": "memory", "sse": "error", "glmnet_sse": "glmnet's error"}
+    names |= {"two_threads": "gain of two threads", "two_processes": "of two processes"}
+    names |= {"memory": "memory", "sse": "error", "glmnet_sse": "glmnet's error"}
     return markdown(table.join(numbers(rows, names)))
 
 
