@@ -64,11 +64,12 @@ def _is_met(exact: Pilot) -> NDArray[np.bool_]:
 def _spread_near(pilot: Pilot, residual: Floats, share: float) -> float:
     """The scale, overruled as far as the residuals on the denser side of a quantile clearly contradict it."""
     n = pilot.problem.design.effective_rows
-    spread = _spread_within(pilot, residual, share, _window(share, n))
+    window, columns_share = _window(share, n), pilot.size / n
+    spread = _spread_within(pilot, residual, share, window)
     # Each rare column can put a row of its own at one and the same residual, so a spike must outweigh the columns.
-    if spread >= _SPIKE * pilot.scale or pilot.size / n <= _window(share, n):
+    if spread >= _SPIKE * pilot.scale or columns_share <= window:
         return spread
-    wider = _spread_within(pilot, residual, share, pilot.size / n)
+    wider = _spread_within(pilot, residual, share, columns_share)
     return spread if wider < _SPIKE * pilot.scale else wider
 
 

@@ -22,10 +22,13 @@ _OF_A_ROW = 0.25  # the tolerance on the way, in mean row weights: a row that ch
 
 def bandwidths_for(solver: Solver) -> list[float]:
     """Falling. The last is the solver's own, and the only one if that reaches enough rows."""
-    loss, size, distances = solver.loss, len(support(solver.coef)), np.abs(solver.residual[solver.X.weights > 0])
+    loss = solver.loss
+    if loss.kernel == SQUARED:  # it reaches every row
+        return [loss.bandwidth]
+    size, distances = len(support(solver.coef)), np.abs(solver.residual[solver.X.weights > 0])
     rank = min(2 * size, (len(distances) + size) // 2, len(distances) - 1)
     widest = _WIDEST * np.partition(distances, rank)[rank]
-    if loss.kernel == SQUARED or not _LEAST_RATIO * loss.bandwidth < widest < np.inf:
+    if not _LEAST_RATIO * loss.bandwidth < widest < np.inf:
         return [loss.bandwidth]
     count = math.ceil(math.log(widest / loss.bandwidth, _STEP))
     return [*np.geomspace(widest, loss.bandwidth, count, endpoint=False).tolist(), loss.bandwidth]
