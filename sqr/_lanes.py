@@ -156,6 +156,31 @@ def add_up_four(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
+def apart(_: Any, doubles: Any) -> Any:
+    """The four numbers, as a tuple."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = [builder.extract_element(values[0], _INDEX(lane)) for lane in range(WIDTH)]
+        return context.make_tuple(builder, signature.return_type, numbers)
+
+    return types.UniTuple(types.float64, WIDTH)(_DOUBLES), emit
+
+
+@intrinsic
+def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """From the rows of a square of doubles to its columns."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = [
+            [_picked(builder, *values[at : at + 2], lanes) for at in (0, 2)] for lanes in ((0, 4, 2, 6), (1, 5, 3, 7))
+        ]
+        columns = [_picked(builder, *pair, halves) for halves in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_DOUBLES, WIDTH)(*[_DOUBLES] * WIDTH), emit
+
+
+@intrinsic
 def eight_of(_: Any, shorts: Any, choice: Any) -> Any:
     """As singles: the lanes that the hexadecimal digits of `choice` name, from the right."""
 

@@ -14,13 +14,27 @@ _CANCELLED = 0.1  # of the mean square: a smaller variance has lost a digit
 
 
 @inner_leaf
-def _about(column: Floats, origin: float, weights: Floats) -> tuple[float, float]:
+def mean_and_sd(column: Floats, origin: float, weights: Floats) -> tuple[float, float]:
+    """The sums are taken about an entry that has weight, so that a constant column has exactly zero spread."""
     first = second = 0.0
     for i in range(len(column)):
         deviation = column[i] - origin
         first += weights[i] * deviation
         second += weights[i] * deviation * deviation
-    return first, second
+    return origin + first, math.sqrt(abs(second - first * first))
+
+
+@inner_leaf
+def centring(mean: float, sd: float, fit_intercept: bool) -> tuple[float, float]:
+    """What to subtract from a column and what to multiply it by. The second is NaN if its moments overflowed."""
+    size = sd if fit_intercept or sd != 0.0 else abs(mean)  # a constant column is then the user's own intercept
+    return mean if fit_intercept else 0.0, np.nan if not sd < np.inf else 1.0 / size if size else 0.0
+
+
+def refuse_overflow(gains: Floats) -> None:
+    if math.isnan(gains.max()):
+        column = np.nonzero(np.isnan(gains))[-1][0]
+        raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
 
 
 @inner_leaf
@@ -46,8 +60,7 @@ def _dense_moments(
 ) -> None:
     """Of the columns from `low` to before `high`. The results must start as zeros.
 
-    Where sums about zero cancel, or for one set of weights, they are taken about the value in row anchors[k]. So a
-    constant column has exactly zero spread.
+    Where sums about zero cancel, or for one set of weights, they are taken about the value in row anchors[k].
     """
     n = dense.shape[1]
     for start in range(0, n * (len(weights) > 1), _BLOCK):
@@ -56,11 +69,11 @@ def _dense_moments(
                 _add_five(dense, j, weights, k, range(np.uint64(start), np.uint64(min(start + _BLOCK, n))), mean, sd)
     for j in range(low, high):
         for k in range(len(weights)):
-            origin, first, second = 0.0, mean[k, j], sd[k, j]
-            if not second - first * first > _CANCELLED * second:
-                origin = dense[j, anchors[k]]
-                first, second = _about(dense[j], origin, weights[k])
-            mean[k, j], sd[k, j] = origin + first, math.sqrt(abs(second - first * first))
+            variance = sd[k, j] - mean[k, j] ** 2
+            if variance > _CANCELLED * sd[k, j]:
+                sd[k, j] = math.sqrt(variance)
+            else:
+                mean[k, j], sd[k, j] = mean_and_sd(dense[j], dense[j, anchors[k]], weights[k])
 
 
 @compiled
@@ -79,6 +92,12 @@ def _sparse_moments(data: Floats, indices: Ints, indptr: Ints, weights: Floats, 
         mean[j], sd[j] = origin + first, math.sqrt(abs(second - first * first))
 
 
+@compiled_leaf
+def _to_centring(mean: Floats, sd: Floats, fit_intercept: bool) -> None:
+    for j in range(len(mean)):
+        mean[j], sd[j] = centring(mean[j], sd[j], fit_intercept)
+
+
 def moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, Floats]:
     """What to subtract from each stored column and what to multiply it by, under each row of `weights`."""
     p = len(X.step)
@@ -90,10 +109,6 @@ def moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, F
     else:
         for k, own in enumerate(weights):
             _sparse_moments(X.data, X.indices, X.indptr, own, mean[k], sd[k])
-    if not math.isfinite(sd.max()):
-        column = np.nonzero(~np.isfinite(sd))[1][0]
-        raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
-    if not fit_intercept:  # a constant column is then the user's own intercept
-        sd[:] = np.where(sd > 0, sd, np.abs(mean))
-        mean[:] = 0.0
-    return mean, np.divide(1.0, sd, out=sd, where=sd > 0)
+    _to_centring(mean.ravel(), sd.ravel(), bool(fit_intercept))
+    refuse_overflow(sd)
+    return mean, sd

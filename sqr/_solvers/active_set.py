@@ -11,7 +11,7 @@ import numpy as np
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, no_index
 from .._lanes import unsigned
 from . import cholesky
-from .coarse import correlate_roughly
+from .coarse import correlate_roughly, standardising
 from .columns import Columns, combine, correlate, total
 from .optimality import COUNT, WorkingSet, violation
 from .rough_hessian import NEGLIGIBLE, TRUSTED, factorise
@@ -134,9 +134,9 @@ def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> boo
     coarse, reference, weighted = X.coarse, active.reference, np.empty((size - known, len(X.weights)))
     for b in range(size - known):
         j = active.columns[known + b]
-        gain, offset = X.step[j] * X.inverse_sd[j], X.center[j] * X.inverse_sd[j]
+        gain, offset = standardising(X, j)
         for i in range(len(reference)):
-            weighted[b, i] = (coarse[j, i] * gain - offset) * reference[i]
+            weighted[b, i] = (coarse[j, i] * gain + offset) * reference[i]
     hessian = correlate_roughly(X, active.columns[:size], weighted)
     cholesky.append(active.factor, known, hessian, active.status[0].damping)
     for position in range(known, size):

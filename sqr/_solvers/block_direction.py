@@ -85,7 +85,8 @@ def by_conjugate_gradients(
     columns, size, change, wide = face.columns, len(face.columns), np.empty(len(curvature)), np.empty(len(coef))
     inverse, scaled, gain, softening = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     remainder, solved, direction, product = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    mean, first, root = total(curvature), 0, rough_hessian.square_root(X, columns, curvature)
+    mean, first = total(curvature), 0
+    root = rough_hessian.square_root(X, columns, curvature, mean)
     scratch = np.empty(root.shape[1], np.float32)
     if not len(X.dense):
         weighted_squares(X, columns, curvature, inverse)

@@ -12,7 +12,8 @@ from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, in
 from .._lanes import (
     BYTES,
     SHORTS_WIDTH,
-    add_up,
+    add_up_four,
+    apart,
     as_singles,
     larger,
     largest,
@@ -21,6 +22,7 @@ from .._lanes import (
     plus,
     plus_pair_products,
     repeat,
+    times,
     unsigned,
 )
 from .columns import COARSE_RANGE, Columns, four_of
@@ -32,6 +34,7 @@ _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 # Rows that are summed as integers, 16 to a lane; and a vector's largest entry, so that those sums fit 32 bits.
 _RUN, VECTOR_RANGE = 128, 4095
 _ROWS = 4096  # summed in single precision at a time: this bounds the rounding error
+_SHARED_ROWS = 512  # that several vectors go over in turn, while the next are fetched from memory
 _ERROR = 0.501 + COARSE_RANGE * (_ROWS // _RUN + 5) * 2.0**-24  # in steps times sum |v|: rounding x, then the sums
 USUAL_ERROR = _ERROR + 0.501 * COARSE_RANGE / VECTOR_RANGE  # at most, if all of v's entries are of one size
 TINY = 1e-300  # a size to divide by, when all entries are zero
@@ -88,19 +91,31 @@ def _with_products(sums: Any, coarse: Shorts, four: Any, row: int, v: Any) -> An
 
 
 @inlined
-def _four_products(coarse: Shorts, four: Any, first: int, vectors: Shorts, k: int, low: int, high: int) -> _Four:
-    of_a = of_b = of_c = of_d = repeat(np.float32(0))
-    for run in range(low, high, _RUN):
-        sums = repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0))
-        if run + _RUN <= high:  # a loop of known length is unrolled
-            for i in range(0, _RUN, SHORTS_WIDTH):
-                sums = _with_products(sums, coarse, four, first + run + i, load(vectors, (k, run + i)))
-        else:
-            for i in range(run, high, SHORTS_WIDTH):
-                sums = _with_products(sums, coarse, four, first + i, load(vectors, (k, i)))
-        of_a, of_b = plus(of_a, as_singles(sums[0])), plus(of_b, as_singles(sums[1]))
-        of_c, of_d = plus(of_c, as_singles(sums[2])), plus(of_d, as_singles(sums[3]))
-    return add_up(of_a), add_up(of_b), add_up(of_c), add_up(of_d)
+def _with_run(totals: Any, coarse: Shorts, four: Any, first: int, vector: Shorts, start: int, length: int) -> Any:
+    sums = repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0)), repeat(np.int32(0))
+    for i in range(0, length, SHORTS_WIDTH):
+        sums = _with_products(sums, coarse, four, first + start + i, load(vector, start + i))
+    a, b, c, d = totals
+    a, b = plus(a, as_singles(sums[0])), plus(b, as_singles(sums[1]))
+    return a, b, plus(c, as_singles(sums[2])), plus(d, as_singles(sums[3]))
+
+
+@inlined
+def _four_products(coarse: Shorts, four: Any, first: int, vector: Shorts, low: int, high: int) -> Any:
+    none, tail = repeat(np.float32(0)), high - (high - low) % _RUN
+    totals = none, none, none, none
+    for start in range(low, tail, _RUN):  # a run of known length is unrolled
+        totals = _with_run(totals, coarse, four, first, vector, start, _RUN)
+    if tail < high:
+        totals = _with_run(totals, coarse, four, first, vector, tail, high - tail)
+    return add_up_four(totals[0], totals[1], totals[2], totals[3])
+
+
+@inlined
+def _add_four(out: Floats, a: int, gap: int, count: int, unit: float, products: Any) -> None:
+    for at, product in enumerate(apart(times(repeat(unit), products))):
+        if a + at * gap < count:
+            out[np.uint64(a + at * gap)] += product
 
 
 @compiled_leaf
@@ -109,15 +124,19 @@ def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, f
 
     Four columns from far apart are read at once. Short neighbours would share a page, and be fetched ahead badly.
     """
-    last, n, gap = len(chosen) - 1, min(vectors.shape[1], coarse.shape[1] - first), (len(chosen) + 3) // 4
+    count, n, gap = len(chosen), min(vectors.shape[1], coarse.shape[1] - first), (len(chosen) + 3) // 4
+    if len(vectors) == 1 and n <= _ROWS:  # on short columns, the two inner loops below would cost a tenth
+        for a in range(gap):
+            products = _four_products(coarse, four_of(chosen, a, gap), first, vectors[0], zero(), n)
+            _add_four(out[0], a, gap, count, units[0], products)
+        return
+    rows = _ROWS if len(vectors) == 1 else _SHARED_ROWS
     for a in range(gap):
         four = four_of(chosen, a, gap)
-        for low in range(0, n, _ROWS):
+        for low in range(0, n, rows):
             for k in range(len(vectors)):
-                sums = _four_products(coarse, four, first, vectors, k, low, min(low + _ROWS, n))
-                for at in range(4):
-                    if a + at * gap <= last:
-                        out[k, np.uint64(a + at * gap)] += units[k] * sums[at]
+                products = _four_products(coarse, four, first, vectors[k], low, min(low + rows, n))
+                _add_four(out[k], a, gap, count, units[k], products)
 
 
 @compiled
@@ -137,6 +156,12 @@ def rough_products(coarse: Shorts, chosen: Ints, vectors: Floats) -> tuple[Float
 def as_score(product: Any, v_sum: Any, step: Any, center: Any, inverse_sd: Any) -> Any:
     """From v's product with a column of the copy to that with the standardised column. Takes arrays too."""
     return (product * step - center * v_sum) * inverse_sd
+
+
+@inlined
+def standardising(X: Columns, j: int) -> tuple[float, float]:
+    """Column j is about the first times its copy, plus the second."""
+    return X.step[j] * X.inverse_sd[j], -X.center[j] * X.inverse_sd[j]
 
 
 @inner
@@ -165,7 +190,7 @@ def combine_in_singles(
     for j in unsigned(chosen):
         of_stored = gain * coef[j] * X.inverse_sd[j]
         offset -= of_stored * X.center[j]
-        variance, size = variance + (of_stored * X.step[j]) ** 2 / 12, size + abs(of_stored)
+        variance, size = variance + (of_stored * X.step[j]) ** 2, size + abs(of_stored)
     for i in range(len(out)):
         out[i] = offset
     for a in range(0, last + 1, 4):
@@ -175,7 +200,7 @@ def combine_in_singles(
         for i in range(np.uint64(0), np.uint64(len(out))):
             x = _entries(coarse, four, start + i)  # type: ignore[arg-type]
             out[i] += c0 * x[0] + c1 * x[1] + c2 * x[2] + c3 * x[3]
-    return variance, size
+    return variance / 12, size
 
 
 @inner
@@ -198,6 +223,6 @@ def gather_roughly(X: Columns, chosen: Ints, rows: Ints, factors: Any, out: Any)
         column = X.coarse[j]
         for b in range(len(rows)):
             picked[b] = column[np.uint64(rows[b])]
-        gain, offset = np.float32(X.step[j] * X.inverse_sd[j]), np.float32(X.center[j] * X.inverse_sd[j])
+        gain, offset = standardising(X, j)
         for b in range(len(rows)):
-            out[a, b] = (np.float32(picked[b]) * gain - offset) * factors[b]
+            out[a, b] = (np.float32(picked[b]) * np.float32(gain) + np.float32(offset)) * factors[b]

@@ -121,12 +121,13 @@ def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -
             for b in range(len(rows)):
                 out[a, b] = (dense[j, np.uint64(rows[b])] - center) * inverse_sd * factors[b]
             continue
+        start, stop = X.indptr[chosen[a]], X.indptr[chosen[a] + 1]
         for b in range(len(rows)):
-            low, high = X.indptr[j], X.indptr[chosen[a] + 1]
+            low, high = start, stop
             while low < high:
                 middle = (low + high) >> 1
                 low, high = (middle + 1, high) if X.indices[middle] < rows[b] else (low, middle)
-            stored = X.data[low] if low < X.indptr[chosen[a] + 1] and X.indices[low] == rows[b] else 0.0
+            stored = X.data[low] if low < stop and X.indices[low] == rows[b] else 0.0
             out[a, b] = (stored - center) * inverse_sd * factors[b]
 
 

@@ -42,7 +42,7 @@ from .optimality import (
     violation,
 )
 from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
-from .smooth import NARROW
+from .smooth import is_narrow
 
 FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR = range(5)  # why the compiled loop returns
 
@@ -259,6 +259,6 @@ def solve_in(
             from_rough(loss, X.weights, scratch.rough, rows)
         done, entries = done + iterations, entries - entries_read(X, working, iterations)
         working.status[IS_CURRENT] &= iterations == 0
-        status.has_drifted |= iterations > 0 and loss.bandwidth < NARROW * spread
+        status.has_drifted |= iterations > 0 and is_narrow(loss, spread)
         if needs_factor:
             return NEEDS_ROOM if status.n_active + cholesky.SPARE > len(active.factor) else NEEDS_FACTOR, kkt, done

@@ -20,7 +20,7 @@ from .._lanes import (
     times,
 )
 from .cholesky import SPARE, add_gram, decompose, pad_rows
-from .coarse import TINY, Singles, gather_roughly
+from .coarse import TINY, Singles, gather_roughly, standardising
 from .columns import Columns, total
 
 NEGLIGIBLE = 0.01  # of the mean curvature: a row with less is left out
@@ -57,7 +57,8 @@ def _windows(factors: Singles, first: int) -> _Windows:
 
 @inlined
 def _standardising(X: Columns, j: int) -> Any:
-    return repeat(np.float32(X.step[j] * X.inverse_sd[j])), repeat(np.float32(-X.center[j] * X.inverse_sd[j]))
+    gain, offset = standardising(X, j)
+    return repeat(np.float32(gain)), repeat(np.float32(offset))
 
 
 @inner_leaf
@@ -98,9 +99,9 @@ def weighted_rows(X: Columns, chosen: Ints, factors: Singles, first: int) -> Sin
 
 
 @inner
-def square_root(X: Columns, chosen: Ints, curvature: Floats) -> Singles:
-    """R, such that the Hessian is the mean curvature times R R'. It ends in spare rows, and is empty for sparse X."""
-    roots, mean = np.empty(X.coarse.shape[1], np.float32), total(curvature)
+def square_root(X: Columns, chosen: Ints, curvature: Floats, mean: float) -> Singles:
+    """R, such that the Hessian is the `mean` curvature times R R'. It ends in spare rows, and is empty for sparse X."""
+    roots = np.empty(X.coarse.shape[1], np.float32)
     least, gain = NEGLIGIBLE * mean, reciprocal(mean + TINY)
     for i in range(len(roots)):
         roots[i] = np.sqrt(np.float32(curvature[i] * gain if curvature[i] > least * X.weights[i] else 0.0))
@@ -110,7 +111,8 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats) -> Singles:
 @inner
 def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Floats) -> bool:
     """False if the columns are too collinear for single precision."""
-    size, root, diagonal, mean = len(chosen), square_root(X, chosen, curvature), np.empty(len(chosen)), total(curvature)
+    size, mean = len(chosen), total(curvature)
+    root, diagonal = square_root(X, chosen, curvature, mean), np.empty(size)
     for a in range(size + SPARE):
         for b in range(np.uint64(max(a - WIDTH, 0)), np.uint64(size + SPARE)):
             U[a, b] = 0.0

@@ -13,7 +13,7 @@ from .optimality import check, inner_target, known_residual
 from .penalty import Penalty
 
 LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
-NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
+_NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
 
 
@@ -24,6 +24,11 @@ def damping(curvature: float, spread: float, kkt: float) -> float:
     It shrinks with the KKT residual, which keeps convergence fast (Li, Fukushima, Qi and Yamashita, 2004).
     """
     return max(curvature, LEAST_CURVATURE / spread) * max(_DAMPING * min(kkt, 1.0), _LEAST_DAMPING)
+
+
+@inner_leaf
+def is_narrow(loss: Loss, spread: float) -> bool:
+    return loss.bandwidth < _NARROW * spread
 
 
 class SmoothSolver(Solver):
@@ -44,13 +49,9 @@ class SmoothSolver(Solver):
         derivatives(self.loss, rows.residual, self.X.weights, rows.slope, rows.curvature)
         return rows
 
-    @property
-    def _is_narrow(self) -> bool:
-        return self.loss.bandwidth < NARROW * self.spread
-
     def _after_steps(self, rows: Rows) -> Rows:
         """The rows that the next check may trust. The steps must have kept the working set's scores exact."""
-        if not self._is_narrow:
+        if not is_narrow(self.loss, self.spread):
             self._working.moved()
             return rows
         self._residual = None

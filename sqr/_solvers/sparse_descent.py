@@ -19,7 +19,7 @@ from .line_search import Rows, advance
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
 from .penalty import Penalty
-from .smooth import SmoothSolver, damping
+from .smooth import SmoothSolver, damping, is_narrow
 
 _FINISHED, _PAUSED, _GIVEN_UP = range(3)
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
@@ -319,7 +319,7 @@ class SparseDescent(SmoothSolver):
             yield None
             before = done
             reason, kkt, done = _solve(task, self.coef, rows, working, _random_numbers(n), done, max_iter)
-            if self._is_narrow and reason == _FINISHED and done > before:
+            if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
                 rows, reason = self._after_steps(rows), _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
         return kkt, done

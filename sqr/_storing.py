@@ -1,0 +1,113 @@
+"""The one standardised copy of X: column by column, and if dense in 16 bits too."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._compile import Floats, Ints, compiled_leaf
+from ._lanes import WIDTH, aligned, load, store, transposed
+from ._moments import PIECE, centring, mean_and_sd, moments, refuse_overflow
+from ._solvers.coarse import largest_size
+from ._solvers.columns import COARSE_RANGE, Columns
+from ._threads import each, in_pieces, pieces
+
+_TILE_ROWS, _SQUARES_ROWS = 1024, 256  # transposed at a time, by NumPy and by us: a cache line of each stays in cache
+
+
+def stored_copy(X: Any, rows: Ints, weights: Floats, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+    """Of those rows. Also what was subtracted from each column, and what it was then multiplied by."""
+    nothing, no_index, p = np.empty(0), np.empty(0, np.int64), X.shape[1]
+    dense, coarse = np.empty((0, 0)), np.empty((0, 0), np.int16)
+    blank = Columns(dense, coarse, np.ones(p + 1), nothing, no_index, no_index, nothing, nothing, weights)
+    return (_store_sparse if sparse.issparse(X) else _store_dense)(X, rows, blank, bool(fit_intercept))
+
+
+def _empty(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
+    """For X and its 16-bit copy. They are one block, which the next fit can reuse."""
+    size = shape[0] * shape[1]
+    raw = aligned((10 * size,), np.uint8)
+    return raw[: 8 * size].view(np.float64).reshape(shape), raw[8 * size :].view(np.int16).reshape(shape)
+
+
+@compiled_leaf
+def _transpose_squares(X: Floats, top: int, bottom: int, left: int, right: int, dense: Floats) -> None:
+    """Twice as fast as NumPy. The last square of a side may overlap the one before, so each needs four entries."""
+    for start in range(top, bottom, _SQUARES_ROWS):
+        for column in range(left, right, WIDTH):
+            for row in range(start, min(start + _SQUARES_ROWS, bottom), WIDTH):
+                i, j = min(row, bottom - WIDTH), min(column, right - WIDTH)
+                square = transposed(load(X, (i, j)), load(X, (i + 1, j)), load(X, (i + 2, j)), load(X, (i + 3, j)))
+                for at in range(WIDTH):
+                    store(dense, (j + at, i), square[at])
+
+
+def _transpose(X: Any, rows: Ints, some: slice, columns: slice, dense: Floats) -> None:
+    is_whole, shortest = len(rows) == len(X), min(some.stop - some.start, columns.stop - columns.start)
+    if is_whole and shortest >= WIDTH and X.dtype == np.float64 and X.flags.c_contiguous and X.flags.aligned:
+        read_only = X.view(np.ndarray)
+        read_only.flags.writeable = False  # as the user's may be: numba would compile once for each kind
+        _transpose_squares(read_only, some.start, some.stop, columns.start, columns.stop, dense)
+    else:
+        for start in range(some.start, some.stop, _TILE_ROWS):
+            block = slice(start, min(start + _TILE_ROWS, some.stop))
+            dense[columns, block] = X[block if is_whole else rows[block], columns].T
+    if some.stop == len(rows):
+        dense[columns, some.stop :] = 0.0
+
+
+@compiled_leaf
+def _standardise(X: Columns, low: int, high: int, n: int, anchor: int, fit_intercept: bool, out: Floats) -> None:
+    """Those columns, in place. Makes their coarse copy, and notes what rounding left of their moments.
+
+    `out` gets a row of shifts and a row of gains.
+    """
+    dense, coarse, weights = X.dense, X.coarse, X.weights
+    for j in range(low, high):
+        mean, sd = mean_and_sd(dense[j], dense[j, anchor], weights)
+        by, times = out[0, j], out[1, j] = centring(mean, sd, fit_intercept)
+        first = second = 0.0
+        for i in range(n):
+            dense[j, i] = value = (dense[j, i] - by) * times
+            first, second = first + weights[i] * value, second + weights[i] * value * value
+        X.center[j], X.inverse_sd[j] = first, 1.0 / math.sqrt(second - first * first) if times else 0.0
+        X.step[j] = largest_size(dense[j]) / COARSE_RANGE
+        times = 1.0 / X.step[j] if X.step[j] > 0.0 else 0.0
+        for i in range(dense.shape[1]):
+            coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
+
+
+def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+    n, shape = len(rows), (len(blank.step), len(blank.weights))
+    dense, coarse = _empty(shape)
+    dense[-1] = 0.0
+    center, inverse_sd = np.empty((2, shape[0]))
+    stored = blank._replace(dense=dense, coarse=coarse, center=center, inverse_sd=inverse_sd)
+    width = min(len(dense), PIECE // _TILE_ROWS)
+    tiles = list(product(pieces(n, PIECE // width), pieces(X.shape[1], width)))
+    list(each(lambda tile: _transpose(X, rows, tile[0], tile[1], dense), tiles))
+    found, anchor = np.empty((2, len(dense))), int(stored.weights.argmax())
+    in_pieces(
+        lambda at: _standardise(stored, at.start, at.stop, n, anchor, fit_intercept, found),
+        len(dense),
+        PIECE // shape[1],
+    )
+    refuse_overflow(found[1])
+    center[-1], inverse_sd[-1] = -1.0, 1.0
+    return stored, found[0], found[1]
+
+
+def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+    X = sparse.csc_array(X if len(rows) == X.shape[0] else X.tocsr()[rows], dtype=np.float64, copy=True)
+    X.sum_duplicates()
+    indptr = np.append(X.indptr, X.nnz).astype(np.int64)
+    stored = blank._replace(data=X.data, indices=X.indices.astype(np.int64), indptr=indptr)
+    (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept)
+    counts = np.diff(indptr)
+    shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
+    X.data -= np.repeat(shift, counts)
+    X.data *= np.repeat(gain, counts)
+    return stored, shift, gain
