@@ -70,6 +70,10 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
 
 
 def _validated(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
+    if reset and _is_plain(X, 2):
+        vars(estimator).pop("feature_names_in_", None)
+        estimator.n_features_in_ = X.shape[1]
+        return X
     _refuse_times("X", X)
     try:
         return validate_data(

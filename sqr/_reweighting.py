@@ -109,6 +109,7 @@ class Reweighting:
     y: Floats
     start: Floats | None = None
     convergence: Convergence = field(default_factory=Convergence)
+    n_solvers: int = WARM_STAGES  # one serves all stages if no other alpha follows
 
     def __post_init__(self) -> None:
         self.weights = self.problem.weights(self.X)
@@ -119,9 +120,9 @@ class Reweighting:
         self.last = self.solvers[0]  # the solver that holds the last stage's solution
 
     @classmethod
-    def of_all_rows(cls, problem: Problem, start: Start = None) -> "Reweighting":
+    def of_all_rows(cls, problem: Problem, start: Start = None, n_solvers: int = WARM_STAGES) -> "Reweighting":
         design, X = problem.design, problem.design.all_columns
-        return cls(problem, X, design.y, None if start is None else design.from_user(X, *start))
+        return cls(problem, X, design.y, None if start is None else design.from_user(X, *start), n_solvers=n_solvers)
 
     def fit(self, alpha: float) -> list[Floats]:
         """Each stage's coefficients, up to the one after which nothing would change."""
@@ -143,7 +144,7 @@ class Reweighting:
             moved = self.weights.reweight(weights, code, problem.concavity, alpha, stages[-1])
             if moved <= settled:
                 break
-            position = min(len(stages), WARM_STAGES - 1)
+            position = min(len(stages), self.n_solvers - 1)
             if position == len(self.solvers) or code == ADAPTIVE:  # its barred columns must start at zero
                 self.solvers[position:] = [self.last.fork()]
             stages.append((yield from self._solve(position, weights)))
@@ -232,5 +233,5 @@ class Solution:
 
 def fit_level(problem: Problem, alpha: float, start: Start = None) -> Solution:
     """Fit all the rows at one level. The caller must heed its `convergence`."""
-    run = Reweighting.of_all_rows(problem, start)
+    run = Reweighting.of_all_rows(problem, start, n_solvers=1)
     return Solution.of(problem, run.fit(alpha), run.convergence)

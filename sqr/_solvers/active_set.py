@@ -186,7 +186,7 @@ def update_factor(
     if is_discarded:
         _discard_factor(X, active, curvature, spread)
         columns, reference, factor = active.columns[:size], active.reference, active.factor
-        if is_large or (may_round and factorise(X, columns, reference, status.damping, factor)):
+        if is_large or (may_round and factorise(X, columns, reference, status.damping, factor, compact)):
             return not is_large
         status.may_round &= not may_round
         cholesky.gram(X, columns, reference, factor)

@@ -107,7 +107,8 @@ def check_blocks(
         blocks[count] = block
         count += is_in[block] > 0.0
     everything, most = np.arange(len(excess)), LEAST_NEW + count // 2
-    watched, left_out = shortlist(everything, excess, ones, is_in, False, WATCHED * kkt, most, blocks[count:])
+    room, scratch = blocks[count : count + most], np.empty(len(excess))
+    watched, left_out = shortlist(everything, excess, ones, is_in, False, WATCHED * kkt, room, scratch)
     size = 0
     for block in blocks[: count + watched]:
         for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:

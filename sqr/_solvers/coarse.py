@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, zero
+from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, reciprocal, zero
 from .._lanes import (
     BYTES,
     SHORTS_WIDTH,
@@ -61,7 +61,7 @@ def largest_size(v: Any) -> float:
 @compiled_leaf
 def round_vector(v: Floats, out: Shorts) -> Rounding:
     unit = (largest_size(v) + TINY) / VECTOR_RANGE
-    gain, total, size, lost = 1.0 / unit, 0.0, 0.0, 0.0
+    gain, total, size, lost = reciprocal(unit), 0.0, 0.0, 0.0
     for i in range(len(v)):
         nearest = np.rint(gain * v[i])
         out[i], total, size, lost = np.int32(nearest), total + v[i], size + abs(v[i]), lost + abs(gain * v[i] - nearest)
@@ -143,7 +143,8 @@ def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, f
 def rough_products(coarse: Shorts, chosen: Ints, vectors: Floats) -> tuple[Floats, Floats, Floats]:
     """result[k, a] = vectors[k] . the copy's column chosen[a]; and each vector's `total` and `error`."""
     rounded, result = np.empty(vectors.shape, np.int16), np.empty((len(vectors), len(chosen)))
-    units, totals, errors = np.empty(len(vectors)), np.empty(len(vectors)), np.empty(len(vectors))
+    of_vectors = np.empty((3, len(vectors)))
+    units, totals, errors = of_vectors[0], of_vectors[1], of_vectors[2]
     for k in range(len(vectors)):
         units[k], totals[k], errors[k] = round_vector(vectors[k], rounded[k])
         for a in range(len(chosen)):

@@ -36,9 +36,10 @@ from .optimality import (
     COUNT,
     IS_CURRENT,
     WorkingSet,
-    check,
+    check_current,
     inner_target,
     make_exact,
+    refresh_scores,
     violation,
 )
 from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
@@ -77,14 +78,15 @@ class Scratch(NamedTuple):
     change: Floats  # of the fit
     move: Floats
     moving: Ints
+    suspects: Ints
     compact: Floats  # this and the next two are in the factor's order
     last_descent: Floats
     last_move: Floats
 
 
 def _new_scratch(n: int, n_rough: int, p: int, thread: int) -> Scratch:
-    rough, moving, spare = new_rough_rows(n_rough, p), np.empty(p, np.int64), np.empty((4, p + 1))
-    return Scratch(rough, np.empty(n), spare[0], moving, spare[1], spare[2], spare[3])
+    rough, lists, spare = new_rough_rows(n_rough, p), np.empty((2, p), np.int64), np.empty((4, p + 1))
+    return Scratch(rough, np.empty(n), spare[0], lists[0], lists[1], spare[1], spare[2], spare[3])
 
 
 _kept_scratch = lru_cache(maxsize=2)(_new_scratch)
@@ -155,7 +157,7 @@ def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, work
 def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
     (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
-    rough, change, move, _, compact, last_descent, last_move = scratch
+    rough, change, move, _, _, compact, last_descent, last_move = scratch
     score, sign, in_order, status = working.score, active.sign, unsigned(active.columns), active.status[0]
     columns = unsigned(working.listed[: working.status[COUNT]])
     last_decrement, iterations = 0.0, 0
@@ -238,9 +240,12 @@ def solve_in(
                 status.has_aged = (status.has_aged or has_aged) and working.status[IS_CURRENT]
                 if may_screen and not working.status[IS_CURRENT]:
                     screen_all(X, rows.slope, working, scratch.rough, scratch.moving, scratch.compact)
-            if not (working.status[IS_CURRENT] or may_screen):
-                return NEEDS_SCREENING, kkt, done
-            kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
+            if not working.status[IS_CURRENT]:
+                if not may_screen:
+                    return NEEDS_SCREENING, kkt, done
+                refresh_scores(X, rows.slope, working)
+            spare = scratch.suspects, scratch.moving, scratch.compact
+            kkt, left_out = check_current(X, rows.slope, coef, penalty, positive, working, tol, spare)
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 status.kkt = 0.0
                 return FINISHED, kkt, done

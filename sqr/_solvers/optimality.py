@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints, compiled, compiled_leaf, inner, inner_leaf, zero
+from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, zero
 from .._lanes import WIDTH, WORD, differs, exceeds, list_bits, load, magnitude, minus, plus, repeat, unsigned
 from .columns import Columns, correlate
 from .lockstep import Pass
@@ -87,8 +87,8 @@ def list_suspects(coef: Floats, penalty: Floats, working: WorkingSet, margin: fl
             most, limit = plus(magnitude(load(score, j)), load(error, j)), minus(load(penalty, j), repeat(margin))
             found |= (exceeds(most, limit) | differs(load(coef, j), repeat(0.0))) << offset
         count = list_bits(found, first, out, count)
-    for j in range(tail, len(coef)):
-        out[count] = j
+    for j in range(np.uint64(tail), np.uint64(len(coef))):
+        out[np.uint64(count)] = j
         count += not abs(score[j]) + error[j] <= penalty[j] - margin or coef[j] != 0.0
     return count
 
@@ -117,15 +117,22 @@ def _largest_violation(columns: Ints, coef: Floats, score: Floats, penalty: Floa
     return worst
 
 
-@inner
+@inner_leaf
 def shortlist(
-    columns: Ints, score: Floats, penalty: Floats, taken: Floats, positive: bool, margin: float, limit: int, out: Ints
+    columns: Ints,
+    score: Floats,
+    penalty: Floats,
+    taken: Floats,
+    positive: bool,
+    margin: float,
+    out: Ints,
+    excess: Floats,
 ) -> tuple[int, float]:
-    """List up to `limit` of the columns, not yet taken, whose scores are within `margin` of their penalties or above.
+    """List as many as fit of the columns, not yet taken, whose scores are within `margin` of their penalties or above.
 
-    Returns their number, and a bound on the violations of those left out. Overwrites `columns`.
+    Returns their number, and a bound on the violations of those left out. Overwrites `columns` and `excess`.
     """
-    excess, count, low, high = np.empty(len(columns)), 0, -margin, 0.0
+    limit, count, low, high = len(out), 0, -margin, 0.0
     for j in unsigned(columns):  # without branches, which would be mispredicted
         size = feasible_score(score[j], penalty[j], positive)
         above_penalty = size - penalty[j] if (taken[j] == 0.0) & (size != 0.0) else -np.inf
@@ -193,20 +200,36 @@ def check(
 
     Also returns a bound on the violations of the columns that did not fit in.
     """
-    score, listed, scratch = working.score, working.listed, np.empty((2, len(coef)), np.int64)
     refresh_scores(X, slope, working)
-    suspects = scratch[0, : list_suspects(coef, penalty, working, 0.0, scratch[0])]
-    make_exact(X, slope, suspects, working, scratch[1])
+    lists = np.empty((2, len(coef)), np.int64)
+    return check_current(X, slope, coef, penalty, positive, working, tol, (lists[0], lists[1], np.empty(len(coef))))
+
+
+@inlined
+def check_current(
+    X: Columns,
+    slope: Floats,
+    coef: Floats,
+    penalty: Floats,
+    positive: bool,
+    working: WorkingSet,
+    tol: float,
+    scratch: tuple[Ints, Ints, Floats],
+) -> tuple[float, float]:
+    """`check`, with scores that are current."""
+    score, listed, (found, inexact, excess) = working.score, working.listed, scratch
+    suspects = found[: list_suspects(coef, penalty, working, 0.0, found)]
+    make_exact(X, slope, suspects, working, inexact)
     kkt = _largest_violation(suspects, coef, score, penalty, positive)
     if kkt <= tol:
         return kkt, 0.0
     count, margin = 0, WATCHED * kkt
-    for j in suspects:
-        if coef[j] != 0.0:
-            listed[count] = j
-            count += 1
-    near = scratch[0, : list_suspects(coef, penalty, working, margin, scratch[0])]
-    watched, left_out = shortlist(near, score, penalty, coef, positive, margin, LEAST_NEW + count // 2, listed[count:])
+    for j in unsigned(suspects):
+        listed[np.uint64(count)] = j
+        count += coef[j] != 0.0
+    near = found[: list_suspects(coef, penalty, working, margin, found)]
+    room = listed[count : count + LEAST_NEW + count // 2]
+    watched, left_out = shortlist(near, score, penalty, coef, positive, margin, room, excess)
     working.status[COUNT] = count + watched
     return kkt, left_out
 

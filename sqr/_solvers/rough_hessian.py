@@ -31,8 +31,7 @@ _PICKING = 40  # picking an entry out of a column costs as much as its products 
 class _Windows(NamedTuple):
     """Each is 16 neighbouring rows, of which one instruction picks eight. Any that it need not have get no weight."""
 
-    starts: NDArray[np.uint64]
-    choices: NDArray[np.uint32]  # as `eight_of` takes them
+    places: NDArray[np.uint32]  # a row for each: where it starts, and the choice that `eight_of` takes
     factors: Singles  # a row of eight for each
 
 
@@ -40,8 +39,7 @@ class _Windows(NamedTuple):
 def _windows(factors: Singles, first: int) -> _Windows:
     """That cover the rows from `first` on whose factors are not zero."""
     most, none, row, count = len(factors) // SINGLES_WIDTH + 1, repeat(np.float32(0)), 0, 0
-    starts, choices = np.empty(most, np.uint64), np.empty(most, np.uint32)
-    own = np.empty((most, SINGLES_WIDTH), np.float32)
+    places, own = np.empty((most, 2), np.uint32), np.empty((most, SINGLES_WIDTH), np.float32)
     while row < len(factors):
         start, choice = min(row, len(factors) - SHORTS_WIDTH), 0
         left, right = differs(load(factors, start), none), differs(load(factors, start + SINGLES_WIDTH), none)
@@ -50,9 +48,9 @@ def _windows(factors: Singles, first: int) -> _Windows:
             digit = lowest_bit(waiting | 1 << SHORTS_WIDTH - 1)
             own[np.uint64(count), lane] = factors[np.uint64(start + digit)] * np.float32(waiting != 0)
             choice, waiting = choice | digit << 4 * lane, waiting & (waiting - 1)
-        starts[count], choices[count] = first + start, choice
+        places[count, 0], places[count, 1] = first + start, choice
         row, count = start + lowest_bit(waiting | 1 << SHORTS_WIDTH), count + (own[count, 0] != 0)
-    return _Windows(starts[:count], choices[:count], own)
+    return _Windows(places[:count], own)
 
 
 @inlined
@@ -67,8 +65,8 @@ def _gather_windows(X: Columns, chosen: Ints, windows: _Windows, out: Singles) -
     for a in range(0, len(chosen), 2):
         j, k = chosen[a], chosen[min(a + 1, len(chosen) - 1)]
         (gain_j, offset_j), (gain_k, offset_k) = _standardising(X, j), _standardising(X, k)
-        for at in range(len(windows.starts)):
-            start, choice, place = windows.starts[at], windows.choices[at], at * SINGLES_WIDTH
+        for at in range(len(windows.places)):
+            start, choice, place = windows.places[at, 0], windows.places[at, 1], at * SINGLES_WIDTH
             of_j, of_k = eight_of(load(X.coarse, (j, start)), choice), eight_of(load(X.coarse, (k, start)), choice)
             factors = load(windows.factors, (at, 0))
             store(out, (a, place), times(plus_product(offset_j, of_j, gain_j), factors))
@@ -84,7 +82,7 @@ def weighted_rows(X: Columns, chosen: Ints, factors: Singles, first: int) -> Sin
     windows, kept = _windows(factors, first), 0
     for i in range(len(factors)):
         kept += factors[i] != 0
-    width = len(windows.starts) * SINGLES_WIDTH
+    width = len(windows.places) * SINGLES_WIDTH
     if len(chosen) * (width - kept) <= _PICKING * kept:
         out = np.empty((len(chosen) + SPARE, width), np.float32)
         _gather_windows(X, chosen, windows, out)
@@ -109,10 +107,10 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats, mean: float) -> Sin
 
 
 @inner
-def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Floats) -> bool:
-    """False if the columns are too collinear for single precision."""
+def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Floats, diagonal: Floats) -> bool:
+    """False if the columns are too collinear for single precision. The last argument is scratch space."""
     size, mean = len(chosen), total(curvature)
-    root, diagonal = square_root(X, chosen, curvature, mean), np.empty(size)
+    root = square_root(X, chosen, curvature, mean)
     for a in range(size + SPARE):
         for b in range(np.uint64(max(a - WIDTH, 0)), np.uint64(size + SPARE)):
             U[a, b] = 0.0

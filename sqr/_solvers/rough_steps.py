@@ -40,7 +40,7 @@ def new_rough_rows(n: int, p: int) -> RoughRows:
 @inner_leaf
 def to_rough(loss: Loss, weights: Floats, exact: Rows, rough: RoughRows) -> None:
     rows, is_bounded = rough.rows, loss.kernel != SQUARED
-    gain = is_bounded / loss.bandwidth
+    gain = reciprocal(loss.bandwidth) if is_bounded else 0.0
     for i in range(len(weights)):
         z = exact.residual[i] * gain
         rows[_RESIDUAL, i] = -_FAR if z < -_FAR else z if z < _FAR else _FAR
