@@ -56,6 +56,7 @@ class Newton(SmoothSolver):
             done += iterations
             if reason == FINISHED:
                 self._pack_factor()
+                yield None  # short turns let threads end together
                 return kkt, done
             if reason == NEEDS_ROOM:
                 self.make_room()
