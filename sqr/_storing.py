@@ -45,28 +45,44 @@ def _transpose_squares(X: Floats, top: int, bottom: int, left: int, right: int, 
                     store(dense, (j + at, i), square[at])
 
 
-def _transpose(X: Any, rows: Ints, some: slice, columns: slice, dense: Floats) -> None:
-    is_whole, shortest = len(rows) == len(X), min(some.stop - some.start, columns.stop - columns.start)
-    if is_whole and shortest >= WIDTH and X.dtype == np.float64 and X.flags.c_contiguous and X.flags.aligned:
-        read_only = X.view(np.ndarray)
-        read_only.flags.writeable = False  # as the user's may be: numba would compile once for each kind
-        _transpose_squares(read_only, some.start, some.stop, columns.start, columns.stop, dense)
-    else:
+def _as_it_is(X: Any, rows: Ints) -> Floats | None:
+    """A view that compiled code can read, if there is one. It is read-only, lest numba compile once for each kind."""
+    if not (len(rows) == len(X) and X.dtype == np.float64 and X.flags.forc and X.flags.aligned):
+        return None
+    view: Floats = X.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def _transpose(X: Any, rows: Ints, dense: Floats) -> None:
+    view, width = _as_it_is(X, rows), min(len(dense), PIECE // _TILE_ROWS)
+
+    def fill(tile: tuple[slice, slice]) -> None:
+        some, columns = tile
+        if view is not None and min(some.stop - some.start, columns.stop - columns.start) >= WIDTH:
+            _transpose_squares(view, some.start, some.stop, columns.start, columns.stop, dense)
+            return
         for start in range(some.start, some.stop, _TILE_ROWS):
             block = slice(start, min(start + _TILE_ROWS, some.stop))
-            dense[columns, block] = X[block if is_whole else rows[block], columns].T
-    if some.stop == len(rows):
-        dense[columns, some.stop :] = 0.0
+            dense[columns, block] = X[block if len(rows) == len(X) else rows[block], columns].T
+
+    list(each(fill, list(product(pieces(len(rows), PIECE // width), pieces(X.shape[1], width)))))
 
 
 @compiled_leaf
-def _standardise(X: Columns, low: int, high: int, n: int, anchor: int, fit_intercept: bool, out: Floats) -> None:
+def _standardise(
+    X: Columns, source: Floats, low: int, high: int, anchor: int, fit_intercept: bool, out: Floats
+) -> None:
     """Those columns, in place. Makes their coarse copy, and notes what rounding left of their moments.
 
-    `out` gets a row of shifts and a row of gains.
+    Any that `source` has are first copied from it; it is as wide as the rows are many. `out` gets shifts and gains.
     """
-    dense, coarse, weights = X.dense, X.coarse, X.weights
+    dense, coarse, weights, n = X.dense, X.coarse, X.weights, source.shape[1]
     for j in range(low, high):
+        for i in range(n if j < len(source) else 0):
+            dense[j, i] = source[j, i]
+        for i in range(n, dense.shape[1]):
+            dense[j, i] = 0.0
         mean, sd = mean_and_sd(dense[j], dense[j, anchor], weights)
         by, times = out[0, j], out[1, j] = centring(mean, sd, fit_intercept)
         first = second = 0.0
@@ -81,20 +97,21 @@ def _standardise(X: Columns, low: int, high: int, n: int, anchor: int, fit_inter
 
 
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
-    n, shape = len(rows), (len(blank.step), len(blank.weights))
+    shape = len(blank.step), len(blank.weights)
     dense, coarse = _empty(shape)
     dense[-1] = 0.0
     center, inverse_sd = np.empty((2, shape[0]))
     stored = blank._replace(dense=dense, coarse=coarse, center=center, inverse_sd=inverse_sd)
-    width = min(len(dense), PIECE // _TILE_ROWS)
-    tiles = list(product(pieces(n, PIECE // width), pieces(X.shape[1], width)))
-    list(each(lambda tile: _transpose(X, rows, tile[0], tile[1], dense), tiles))
-    found, anchor = np.empty((2, len(dense))), int(stored.weights.argmax())
-    in_pieces(
-        lambda at: _standardise(stored, at.start, at.stop, n, anchor, fit_intercept, found),
-        len(dense),
-        PIECE // shape[1],
-    )
+    if (view := _as_it_is(X, rows)) is None or not view.flags.f_contiguous:
+        _transpose(X, rows, dense)
+        view = np.empty((len(rows), 0))
+        view.flags.writeable = False
+    source, found, anchor = view.T, np.empty((2, len(dense))), int(stored.weights.argmax())
+
+    def standardise(some: slice) -> None:
+        _standardise(stored, source, some.start, some.stop, anchor, fit_intercept, found)
+
+    in_pieces(standardise, len(dense), PIECE // shape[1])
     refuse_overflow(found[1])
     center[-1], inverse_sd[-1] = -1.0, 1.0
     return stored, found[0], found[1]
