@@ -4,6 +4,8 @@ At the true coefficients each row's slope is tau - 1[U <= tau] with U uniform, w
 is set just above what the largest score of such slopes reaches nine times in ten.
 """
 
+import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,24 @@ from scipy import sparse
 from ._compile import Floats
 from ._design import Design
 from ._reweighting import Problem
-from ._threads import pieces
+from ._threads import CACHED_ROWS, pieces
 
 _DRAWS = 500
 _CONFIDENCE = 0.9
 _MARGIN = 1.1
 _BATCH_ENTRIES = 500_000
 _MEASURED = 60  # of each batch's draws: a few more than the 51 largest, on which the 90% point rests
+# With so many rows, and so many for each column, a batch is too few draws to be worth a pass over X.
+_MANY_ROWS, _ROWS_PER_COLUMN = _BATCH_ENTRIES // _MEASURED, 20
+_BLOCK_BYTES = 32  # of each draw's bits at a time: as doubles, they stay in the cache
 
 
 def pivotal_level(problem: Problem, random: np.random.RandomState) -> float:
-    largest = _of_groups(problem, random) if problem.structure.has_groups else _of_columns(problem, random)
+    design = problem.design
+    if len(design.stored.dense) and len(design.rows) > max(_MANY_ROWS, _ROWS_PER_COLUMN * design.n_columns):
+        largest = _entry_levels(problem, _scores_in_one_pass(design, problem.loss.quantile, random))
+    else:
+        largest = _of_groups(problem, random) if problem.structure.has_groups else _of_columns(problem, random)
     return _MARGIN * float(np.quantile(largest, _CONFIDENCE))
 
 
@@ -31,23 +40,52 @@ def _stored(design: Design) -> Any:
     return X.dense[:p, :n] if len(X.dense) else sparse.csr_array((X.data, X.indices, X.indptr[:-1]), (p, n))
 
 
+def _scores_in_one_pass(design: Design, tau: float, random: np.random.RandomState) -> Floats:
+    """A row for each draw. The draws are made first, and kept as bits."""
+    X, n, p = design.all_columns, len(design.rows), design.n_columns
+    bits, scores = np.empty((_DRAWS, math.ceil(n / 8)), np.uint8), np.zeros((_DRAWS, p))
+    for draw, rows in product(bits, pieces(n, CACHED_ROWS)):
+        draw[rows.start // 8 : math.ceil(rows.stop / 8)] = np.packbits(
+            random.random_sample(rows.stop - rows.start) <= tau
+        )
+    for some in pieces(bits.shape[1], _BLOCK_BYTES):
+        rows = slice(8 * some.start, 8 * some.stop)
+        weighted = (X.dense[:p, rows] - X.center[:p, None]) * X.weights[rows]
+        scores += tau * weighted.sum(axis=1) - np.unpackbits(bits[:, some], axis=1).astype(float) @ weighted.T
+    return scores * X.inverse_sd[:p]
+
+
+def _gains(problem: Problem) -> Floats:
+    """From a standardised column's score to the alpha at which it would enter, were there no ridge term."""
+    units = problem.penalty_units(problem.design.all_columns)[:-1] * (problem.penalty_factor > 0)
+    return np.divide(1.0, units, out=np.zeros_like(units), where=units > 0)
+
+
+def _entry_levels(problem: Problem, scores: Floats) -> Floats:
+    """For each draw, the alpha at which the first group would enter; or the first column, with either sign."""
+    if problem.structure.has_groups:
+        levels = problem.weights(problem.design.all_columns).entry_levels(np.pad(scores, ((0, 0), (0, 1))))
+    else:
+        levels = np.abs(scores) * _gains(problem) / problem.structure.l1_ratio
+    return levels.max(axis=1)  # type: ignore[no-any-return]
+
+
 def _of_groups(problem: Problem, random: np.random.RandomState) -> Floats:
-    """For each draw, the alpha at which the first group would enter."""
+    """`_entry_levels`, of a batch of draws at a time."""
     design, X, tau = problem.design, problem.design.all_columns, problem.loss.quantile
-    n, p, stored, weights, largest = len(design.rows), design.n_columns, _stored(design), problem.weights(X), []
+    n, p, stored, largest = len(design.rows), design.n_columns, _stored(design), []
     for batch in pieces(_DRAWS, _BATCH_ENTRIES // max(n, p)):
         slopes = (tau - (random.random_sample((batch.stop - batch.start, n)) <= tau)) * X.weights[:n]
         scores = (slopes @ stored.T - np.outer(slopes.sum(axis=1), X.center[:p])) * X.inverse_sd[:p]
-        largest.append(weights.entry_levels(np.pad(scores, ((0, 0), (0, 1)))).max(axis=1))
+        largest.append(_entry_levels(problem, scores))
     return np.concatenate(largest)
 
 
 def _of_columns(problem: Problem, random: np.random.RandomState) -> Floats:
-    """For each draw, the alpha at which the first column would enter, with either sign; 0 if it is among the least."""
+    """Likewise, but 0 for a draw that is among its batch's least."""
     design, X, tau = problem.design, problem.design.all_columns, problem.loss.quantile
     n, p, stored = len(design.rows), design.n_columns, _stored(design)
-    units = problem.penalty_units(X)[:p] * (problem.penalty_factor > 0)
-    gain = np.divide(X.inverse_sd[:p], units, out=np.zeros_like(units), where=units > 0)
+    gain = X.inverse_sd[:p] * _gains(problem)
     # Single precision finds the largest scores in half the time; double precision then measures those that matter.
     single, relative_gain = stored.astype(np.float32), (gain / (gain.max() or 1.0)).astype(np.float32)
     center, weights = X.center[:p].astype(np.float32), X.weights[:n].astype(np.float32)

@@ -67,6 +67,27 @@ def test_scale_is_the_spread_of_the_noise_not_of_y():
     assert Model().fit(wide, response).scale_ == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"quantile": 0.9, "standardize": False, "penalty_factor": [0, 1, 2, 1, 1, 1]},
+        {"fit_intercept": False, "l1_ratio": 0.5, "positive": True},
+        {"feature_groups": [0, 0, 1, 1, 1, 2], "group_ratio": 0.5},
+    ],
+    ids=lambda options: " ".join(options) or "defaults",
+)
+def test_pivotal_level_of_many_rows_comes_from_the_same_draws(monkeypatch, options):
+    rng = np.random.default_rng(0)
+    X, y = 3 + rng.standard_t(3, (1003, 6)) * np.arange(6), rng.standard_normal(1003)
+    weights, model = rng.integers(0, 4, 1003), Model(alpha="pivotal", **options)
+    in_batches = model.fit(X, y, weights).alpha_
+    monkeypatch.setattr("sqr._pivotal._MANY_ROWS", 0)
+    monkeypatch.setattr("sqr._pivotal.CACHED_ROWS", 256)
+    monkeypatch.setattr("sqr._pivotal._stored", None)  # which the batches need
+    assert model.fit(X, y, weights).alpha_ == pytest.approx(in_batches, rel=1e-11)
+
+
 def test_pivotal_level_has_its_normal_limit():
     rng = np.random.default_rng(0)
     model = Model(0.3, alpha="pivotal").fit(rng.standard_normal((2000, 50)), rng.standard_normal(2000))
