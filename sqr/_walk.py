@@ -158,6 +158,8 @@ class Walk:
         pilot, best, weights = self._search.pilot, self.best, self.held_out.weights
         if pilot is None or level.size >= pilot.size:
             return False
+        if level.size >= _DEAR_SIZE and self._is_too_far_in(pilot, level):
+            return False
         if best.size < _DEAR_SIZE:
             return True
         if level.size > FULL * self.held_out.training_share * self.problem.design.effective_rows:
@@ -168,6 +170,14 @@ class Walk:
         factor *= np.sqrt((1 - used) / (1 - used / self.held_out.training_share))
         deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
         return robust_spread(deviations, weights) > factor * pilot.left_out_spread
+
+    def _is_too_far_in(self, pilot: Pilot, level: Level) -> bool:
+        """In a tail, each column pulls a fit towards the median. Pulled so far, would the pilot lose to the best?"""
+        design, held_out, left_out = self.problem.design, self.held_out, pilot.left_out_residual()
+        rows, share = slice(len(design.rows)), held_out.share_below(level.residual)
+        shift = weighted_quantile(left_out[rows], design.stored.weights[rows], share)
+        hoped, found = held_out.trimmed_losses(held_out.residual_of(design.y - left_out + shift), self.best.residual)
+        return bool(held_out.weights @ (hoped - found) >= 0)
 
     def _has_settled(self, level: Level, last: Level) -> bool:
         moved, size = (

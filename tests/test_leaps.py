@@ -125,3 +125,19 @@ def test_the_walk_ends_soon_after_a_perfect_fit(shape, quantile):
     model, whole = (SmoothedQuantileRegressorCV(quantile, early_stop=stops).fit(X, y) for stops in (True, False))
     assert model.alpha_ == whole.alpha_ < 1.5 * model.alphas_[-1]
     np.testing.assert_allclose(model.predict(X), y, rtol=1e-12)
+
+
+@pytest.mark.parametrize("far_y", [0, 1e13])
+@pytest.mark.parametrize(("quantile", "noise", "is_shorter"), [(0.01, 1, True), (0.99, 1, True), (0.95, 0.05, False)])
+def test_in_a_tail_the_walk_waits_for_the_pilot_only_while_that_can_pay(
+    monkeypatch, quantile, noise, is_shorter, far_y
+):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 300))
+    y = X[:, :200] @ rng.normal(0, 0.3, 200) + noise * rng.standard_t(3, 500)
+    y[0] += far_y
+    model = SmoothedQuantileRegressorCV(quantile, penalty="l1").fit(X, y)
+    monkeypatch.setattr(_walk.Walk, "_is_too_far_in", lambda *_: False)
+    patient = SmoothedQuantileRegressorCV(quantile, penalty="l1").fit(X, y)
+    assert (len(model.alphas_) < len(patient.alphas_)) == is_shorter
+    assert model.alpha_ == patient.alpha_
