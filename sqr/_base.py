@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth
 from ._compile import Floats, Ints
-from ._design import Design
+from ._design import Design, in_faster_format
 from ._inference import Selection, bootstrap_summary
 from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
@@ -124,7 +124,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         factor = checked_multipliers("penalty_factor", given, p, "column")
         labels = checked_labels("feature_groups", self.feature_groups, p, "column")
         structure = Structure(1.0, labels, float(self.group_ratio), bool(self.positive))
-        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor, structure)
+        design = Design.build(in_faster_format(X), y, weights, bool(self.fit_intercept))
+        return Posed(self, design, factor, structure)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""

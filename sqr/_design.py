@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ._compile import Floats, Ints
 from ._input import refuse_non_finite
@@ -20,7 +21,21 @@ from ._threads import each
 _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 1000, 200
+_WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
+_NEARLY_EMPTY, _SAMPLED_ROWS = 0.05, 64  # with a smaller share of nonzero entries, dense X is faster as a sparse one
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
+
+
+def in_faster_format(X: Any) -> Any:
+    """Large X as a sparse matrix if it is nearly all zeros, as indicators are; and as an array if it has few."""
+    n, p = X.shape
+    if n * p < _WORTH_CONVERTING:
+        return X
+    if sparse.issparse(X):
+        return X.toarray() if X.nnz > _RARE * n * p else X
+    parts = X[:: n // _SAMPLED_ROWS + 1], X  # the first spares most data a pass
+    is_nearly_empty = p > _FEW_COLUMNS and all(np.count_nonzero(part) < _NEARLY_EMPTY * part.size for part in parts)
+    return sparse.csc_array(X) if is_nearly_empty else X
 
 
 @dataclass(frozen=True)
