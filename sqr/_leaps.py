@@ -10,6 +10,7 @@ STRIDE = 4  # alphas, while a minimum is sought rather than followed
 _FEW_ENTERING = 3  # a leap along a plateau goes to where so many new columns would enter
 _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one by more than chance
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
+_STEADY = 3  # visits in a row that were each the best so far: the slope is then no accident, however gentle
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
 _FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
 _FOOT = 0.004  # likewise: a slower fall may be chance
@@ -76,12 +77,15 @@ class TallLeaps(Leaps):
     def __init__(self, grid: Grid, run: Reweighting, only_minimum: bool, held_out_rows: float) -> None:
         super().__init__(grid, run, only_minimum)
         self._chance = _CHANCE * run.problem.scale / held_out_rows
+        self._falls = 0  # visits in a row
 
     def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:
-        is_steep = self._slope(level, last, best) > self._chance * level.size
-        room, end = self._room(level), len(self._grid.levels) - 1
+        slope, room, end = self._slope(level, last, best), self._room(level), len(self._grid.levels) - 1
+        is_steep, self._falls = slope > self._chance * level.size, self._falls + 1 if slope > 0 else 0
         if room <= 0 and self._overshot != end and self._is_nearly_full(level, best):
             return end - level.position, False
+        if self._falls >= _STEADY:
+            return min(STRIDE, end - level.position), True
         if level.mean == last.mean:
             return min(max(min(STRIDE * self._length, self._to_end_of_plateau(level)), STRIDE), room), False
         return min(STRIDE if is_steep or level is not best else 1, room), is_steep

@@ -27,7 +27,10 @@ _LEAST_ALPHA = 1e-7  # so low that only rounding is left to fit
 _MANY, _SLOW_GAIN = 100, 0.1  # so many columns are dear; they must gain this many spreads for each column per row
 _CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
 _FALSE_ALARM = 0.01  # of the F test; a false one costs only time
+_RIDGE, _DEPENDENT = 1e-11, 1e-9  # for collinear columns; and a squared pivot that is little more than that
 _MOST_TESTED = 1000  # columns, since the F test's cost grows with their cube
+# From so many rows on, the search is dear. It is spared if all columns together explain under this share of a variance.
+_MANY_ROWS, _HOPELESS = 20_000, 0.07  # a clear gain takes 0.19
 
 
 @dataclass(frozen=True)
@@ -145,7 +148,10 @@ class _LinearTest:
         n, p = len(design.rows), design.n_columns + 1
         self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
         if self._is_possible:
-            self._rows = np.linspace(0, n - 1, min(n, 3 * p + 1000)).astype(np.int64)  # enough to see a large gain
+            count = min(n, 3 * p + 1000)  # enough to see a large gain
+            self._rows = np.linspace(0, n - 1, count).astype(np.int64)
+            if n >= _MANY_ROWS:  # a file's rows may have a period, such as a week
+                self._rows[:-1] += np.random.default_rng(0).integers(np.diff(self._rows))
             self._roots = np.sqrt(design.stored.weights[self._rows])
 
     @cached_property
@@ -154,27 +160,37 @@ class _LinearTest:
         block = np.empty((len(X.center), len(self._rows)))
         gather(X, np.arange(len(block)), self._rows, self._roots, block)
         gram = block @ block.T
-        gram[np.diag_indices_from(gram)] += 1e-11 * np.square(self._roots).sum()  # for collinear columns
+        gram[np.diag_indices_from(gram)] += _RIDGE * np.square(self._roots).sum()
         return block, linalg.cholesky(gram, lower=True)
 
-    def finds_signal(self, fit: Pilot) -> bool:
-        if not self._is_possible:
-            return False
+    def _share_left(self, fit: Pilot) -> float:
+        """Of the residual's variance, once all columns have explained what they can."""
         block, factor = self._columns_and_factor
         clipped = fit.residual[self._rows].clip(-CLIP / 2 * fit.scale, CLIP / 2 * fit.scale)
         response = self._roots * (clipped - np.average(clipped, weights=self._roots**2) * self._design.fit_intercept)
         explained = np.square(linalg.solve_triangular(factor, block @ response, lower=True)).sum()
-        total, p, n = response @ response, len(block), len(self._rows)
-        left = max(total - explained, 0.0)
-        if not left * n / (n - p) < _CLEAR_GAIN**2 * total:
+        return max(1 - explained / total, 0.0) if (total := float(response @ response)) else 1.0
+
+    def finds_signal(self, fit: Pilot) -> bool:
+        if not self._is_possible:
             return False
-        return bool(special.betainc((n - p) / 2, p / 2, left / total) < _FALSE_ALARM)
+        left, p, n = self._share_left(fit), self._design.n_columns + 1, len(self._rows)
+        return left * n / (n - p) < _CLEAR_GAIN**2 and bool(special.betainc((n - p) / 2, p / 2, left) < _FALSE_ALARM)
+
+    def rules_out_signal(self, fit: Pilot) -> bool:
+        if not self._is_possible or self._design.effective_rows < _MANY_ROWS:
+            return False
+        pivots, n = self._columns_and_factor[1].diagonal(), len(self._rows)
+        rank = np.count_nonzero(pivots**2 > _DEPENDENT * np.square(self._roots).sum())
+        return bool(self._share_left(fit) * n / (n - rank) > 1 - _HOPELESS)
 
 
 def _hidden_signals(first: Pilot) -> Pilot:
     """Lower alpha while that predicts better: many like signals, or a contrast, hide behind one another."""
     design = first.problem.design
     weights, n, test = design.stored.weights, design.effective_rows, _LinearTest(design)
+    if test.rules_out_signal(first):
+        return first
 
     def error(left_out: Floats, scale: float) -> Floats:
         return by_rows(lambda values: np.minimum(np.abs(values), CLIP * scale), left_out)

@@ -14,6 +14,7 @@ from sqr import (
     SmoothedQuantileRegressorCV,
     _batch,
     _design,
+    _pilot,
     _reweighting,
     _robust,
     _threads,
@@ -272,3 +273,26 @@ def test_the_stop_soon_after_a_large_models_minimum_keeps_the_choice(monkeypatch
     late = list(fits())
     assert [model.alpha_ for model in soon] == [model.alpha_ for model in late]
     assert sum(len(model.alphas_) for model in soon) < sum(len(model.alphas_) for model in late)
+
+
+@pytest.mark.parametrize("kind", ["plain", "indicators", "contrast", "contrast on one day of seven"])
+def test_on_many_rows_the_pilot_searches_only_where_a_signal_may_hide(monkeypatch, kind):
+    rng, n = np.random.default_rng(0), 21_736  # evenly spaced, the F test's rows would all be of one other day
+    X = rng.standard_normal((n, 11))
+    if kind == "indicators":
+        X = np.eye(40)[rng.zipf(2, n) % 40]
+    y = 2 * X[:, 0] + 0.1 * rng.standard_t(3, n)
+    if "contrast" in kind:
+        days = 1 if kind == "contrast" else np.arange(n) % 7 == 3
+        X[:, 2] = X[:, 1] + 0.003 * X[:, 2] * days
+        y += 1000 * (X[:, 2] - X[:, 1])
+    verdicts, rules_out = [], _pilot._LinearTest.rules_out_signal
+
+    def overruled(test, fit):
+        verdicts.append(rules_out(test, fit))
+        return False
+
+    scale = SmoothedQuantileRegressor(alpha=0.1).fit(X, y).scale_
+    monkeypatch.setattr(_pilot._LinearTest, "rules_out_signal", overruled)
+    assert SmoothedQuantileRegressor(alpha=0.1).fit(X, y).scale_ == scale < 0.13
+    assert verdicts == ["contrast" not in kind]

@@ -135,9 +135,25 @@ def test_in_a_tail_the_walk_waits_for_the_pilot_only_while_that_can_pay(
     rng = np.random.default_rng(0)
     X = rng.standard_normal((500, 300))
     y = X[:, :200] @ rng.normal(0, 0.3, 200) + noise * rng.standard_t(3, 500)
-    y[0] += far_y
+    y[0] += far_y * np.sign(0.5 - quantile)  # in the other tail, where no fit would chase it
     model = SmoothedQuantileRegressorCV(quantile, penalty="l1").fit(X, y)
     monkeypatch.setattr(_walk.Walk, "_is_too_far_in", lambda *_: False)
     patient = SmoothedQuantileRegressorCV(quantile, penalty="l1").fit(X, y)
     assert (len(model.alphas_) < len(patient.alphas_)) == is_shorter
     assert model.alpha_ == patient.alpha_
+
+
+def test_a_long_gentle_slope_is_leapt_down_and_its_foot_is_found(monkeypatch):
+    X, y, _ = draw("weak signals")
+    visit = _walk.Walk._visit
+    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
+    for foot in range(40, 60, 3):  # before the end of the counted grid, and after it
+
+        def reshaped(walk, index, last, foot=foot):
+            mean = 100.0 + max(0.01 * (foot - index), index - foot)
+            return visit(walk, index, None)._replace(mean=mean, size=5 + 10 * max(index - foot, 0))
+
+        monkeypatch.setattr(_walk.Walk, "_visit", reshaped)
+        model = SmoothedQuantileRegressorCV(scale=1, bandwidth=0.5, penalty="l1").fit(X[:500], y[:500])
+        assert model.cv_mean_.min() == 100
+        assert len(model.alphas_) < 0.7 * foot

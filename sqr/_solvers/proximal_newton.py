@@ -20,6 +20,7 @@ from .penalty import Penalty
 from .smooth import SmoothSolver, damping
 
 _SAMPLE = 100  # rows of the Hessian for each column in the model, at least
+_HEAVY_TAILS = 8  # times as many, if columns have entries too far out for the 16-bit copy: a few rows then weigh much
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
 _QUICK_PASSES = 5  # after so many, the Hessian may be what slows the solve
 _OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
@@ -183,7 +184,8 @@ class ProximalNewton(SmoothSolver):
         The sample doubles in a slow solve.
         """
         columns = self._everything if is_whole else near
-        sample = max(len(self.y) / (len(columns) + 1), _SAMPLE * int(np.count_nonzero(coef)))
+        per_column = _SAMPLE if self._is_coarse_enough else _HEAVY_TAILS * _SAMPLE
+        sample = max(len(self.y) / (len(columns) + 1), per_column * int(np.count_nonzero(coef)))
         sample *= 2.0 ** max(passes - _QUICK_PASSES, 0)
         may_round = self._is_coarse_enough and passes < _ROUNDED_PASSES
         is_rough = may_round and not is_whole and kkt > _ROUNDED_KKT
