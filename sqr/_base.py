@@ -51,6 +51,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     concavity: float | None
     n_stages: int | None
     kernel: str
+    bandwidth: Any
     scale: float | str
     penalty_factor: Any
     fit_intercept: bool
@@ -124,8 +125,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         factor = checked_multipliers("penalty_factor", given, p, "column")
         labels = checked_labels("feature_groups", self.feature_groups, p, "column")
         structure = Structure(1.0, labels, float(self.group_ratio), bool(self.positive))
-        design = Design.build(in_faster_format(X), y, weights, bool(self.fit_intercept))
-        return Posed(self, design, factor, structure)
+        # Indicators can leave many fits equally good. The format then picks one, and must not for explicit settings.
+        if isinstance(self.bandwidth, str) and self.scale == "auto":
+            X = in_faster_format(X)
+        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor, structure)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""

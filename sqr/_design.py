@@ -22,6 +22,7 @@ _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 1000, 200
 _WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
+_MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger X may be sparse so as to fit in memory
 _NEARLY_EMPTY, _SAMPLED_ROWS = 0.05, 64  # with a smaller share of nonzero entries, dense X is faster as a sparse one
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
@@ -32,7 +33,7 @@ def in_faster_format(X: Any) -> Any:
     if n * p < _WORTH_CONVERTING:
         return X
     if sparse.issparse(X):
-        return X.toarray() if X.nnz > _RARE * n * p else X
+        return X.toarray() if X.nnz > _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
     parts = X[:: n // _SAMPLED_ROWS + 1], X  # the first spares most data a pass
     is_nearly_empty = p > _FEW_COLUMNS and all(np.count_nonzero(part) < _NEARLY_EMPTY * part.size for part in parts)
     return sparse.csc_array(X) if is_nearly_empty else X

@@ -99,7 +99,7 @@ class SmoothedQuantileRegressor(QuantileModel):
         Parameters
         ----------
         X : array, data frame or sparse matrix of shape (n, p)
-            Numbers, with none missing. A sparse matrix stays sparse, unless over a fifth of it is stored.
+            Numbers, with none missing. A sparse matrix stays sparse, unless it is both fairly full and fairly small.
         y : array of shape (n,)
         sample_weight : array of shape (n,), optional
             Not negative. A row of weight 0 is left out.

@@ -171,10 +171,10 @@ def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """From the rows of a square of doubles to its columns."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = [
-            [_picked(builder, *values[at : at + 2], lanes) for at in (0, 2)] for lanes in ((0, 4, 2, 6), (1, 5, 3, 7))
-        ]
-        columns = [_picked(builder, *pair, halves) for halves in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs]
+        evens, odds = (
+            [_picked(builder, values[at], values[at + 1], [k, k + 4, k + 2, k + 6]) for at in (0, 2)] for k in (0, 1)
+        )
+        columns = [_picked(builder, up, down, [k, k + 1, k + 4, k + 5]) for k in (0, 2) for up, down in (evens, odds)]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_DOUBLES, WIDTH)(*[_DOUBLES] * WIDTH), emit

@@ -74,6 +74,22 @@ def test_the_faster_format_gives_the_same_fit(monkeypatch, share_stored, given_a
     np.testing.assert_allclose(converted.coef_, as_given.coef_, atol=1e-3)
 
 
+def test_a_sparse_matrix_that_might_not_fit_in_memory_stays_sparse(monkeypatch):
+    X = sparse.csr_array(with_zeros(0.3)[0])
+    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_design, "_MOST_MADE_DENSE", 600 * 150 - 1)
+    assert _design.in_faster_format(X) is X
+
+
+@pytest.mark.parametrize("explicit", [{"bandwidth": 0}, {"bandwidth": 0.1}, {"scale": 1}])
+def test_explicit_settings_keep_their_choice_among_equally_good_fits(monkeypatch, explicit):
+    X, y = np.eye(150).repeat(2, axis=0), np.random.default_rng(0).normal(0, 5, 300)
+    model = SmoothedQuantileRegressor(alpha=0, **explicit)
+    as_given = model.fit(X, y).coef_
+    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    np.testing.assert_array_equal(model.fit(X, y).coef_, as_given)
+
+
 def test_a_few_empty_rows_do_not_make_x_sparse(monkeypatch):
     monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
     X = np.ones((6400, 101))
