@@ -5,6 +5,7 @@ is set just above what the largest score of such slopes reaches nine times in te
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
@@ -29,9 +30,11 @@ _BLOCK_BYTES = 32  # of each draw's bits at a time: as doubles, they stay in the
 def pivotal_level(problem: Problem, random: np.random.RandomState) -> float:
     design = problem.design
     if len(design.stored.dense) and len(design.rows) > max(_MANY_ROWS, _ROWS_PER_COLUMN * design.n_columns):
-        largest = _entry_levels(problem, _scores_in_one_pass(design, problem.loss.quantile, random))
+        largest = _entry_levels(problem, [_scores_in_one_pass(design, problem.loss.quantile, random)])
+    elif problem.structure.has_groups:
+        largest = _entry_levels(problem, _scores_in_batches(design, problem.loss.quantile, random))
     else:
-        largest = _of_groups(problem, random) if problem.structure.has_groups else _of_columns(problem, random)
+        largest = _of_columns(problem, random)
     return _MARGIN * float(np.quantile(largest, _CONFIDENCE))
 
 
@@ -55,34 +58,31 @@ def _scores_in_one_pass(design: Design, tau: float, random: np.random.RandomStat
     return scores * X.inverse_sd[:p]
 
 
+def _scores_in_batches(design: Design, tau: float, random: np.random.RandomState) -> Iterator[Floats]:
+    X, n, p, stored = design.all_columns, len(design.rows), design.n_columns, _stored(design)
+    for batch in pieces(_DRAWS, _BATCH_ENTRIES // max(n, p)):
+        slopes = (tau - (random.random_sample((batch.stop - batch.start, n)) <= tau)) * X.weights[:n]
+        yield (slopes @ stored.T - np.outer(slopes.sum(axis=1), X.center[:p])) * X.inverse_sd[:p]
+
+
 def _gains(problem: Problem) -> Floats:
     """From a standardised column's score to the alpha at which it would enter, were there no ridge term."""
     units = problem.penalty_units(problem.design.all_columns)[:-1] * (problem.penalty_factor > 0)
     return np.divide(1.0, units, out=np.zeros_like(units), where=units > 0)
 
 
-def _entry_levels(problem: Problem, scores: Floats) -> Floats:
+def _entry_levels(problem: Problem, batches: Iterable[Floats]) -> Floats:
     """For each draw, the alpha at which the first group would enter; or the first column, with either sign."""
     if problem.structure.has_groups:
-        levels = problem.weights(problem.design.all_columns).entry_levels(np.pad(scores, ((0, 0), (0, 1))))
+        weights = problem.weights(problem.design.all_columns)
+        levels = (weights.entry_levels(np.pad(scores, ((0, 0), (0, 1)))) for scores in batches)
     else:
-        levels = np.abs(scores) * _gains(problem) / problem.structure.l1_ratio
-    return levels.max(axis=1)  # type: ignore[no-any-return]
-
-
-def _of_groups(problem: Problem, random: np.random.RandomState) -> Floats:
-    """`_entry_levels`, of a batch of draws at a time."""
-    design, X, tau = problem.design, problem.design.all_columns, problem.loss.quantile
-    n, p, stored, largest = len(design.rows), design.n_columns, _stored(design), []
-    for batch in pieces(_DRAWS, _BATCH_ENTRIES // max(n, p)):
-        slopes = (tau - (random.random_sample((batch.stop - batch.start, n)) <= tau)) * X.weights[:n]
-        scores = (slopes @ stored.T - np.outer(slopes.sum(axis=1), X.center[:p])) * X.inverse_sd[:p]
-        largest.append(_entry_levels(problem, scores))
-    return np.concatenate(largest)
+        levels = (np.abs(scores) * _gains(problem) / problem.structure.l1_ratio for scores in batches)
+    return np.concatenate([own.max(axis=1) for own in levels])
 
 
 def _of_columns(problem: Problem, random: np.random.RandomState) -> Floats:
-    """Likewise, but 0 for a draw that is among its batch's least."""
+    """`_entry_levels` without groups, but 0 for a draw that is among its batch's least."""
     design, X, tau = problem.design, problem.design.all_columns, problem.loss.quantile
     n, p, stored = len(design.rows), design.n_columns, _stored(design)
     gain = X.inverse_sd[:p] * _gains(problem)

@@ -54,8 +54,9 @@ def _as_it_is(X: Any, rows: Ints) -> Floats | None:
     return view
 
 
-def _transpose(X: Any, rows: Ints, dense: Floats) -> None:
-    view, width = _as_it_is(X, rows), min(len(dense), PIECE // _TILE_ROWS)
+def _transpose(X: Any, view: Floats | None, rows: Ints, dense: Floats) -> None:
+    """Any `view` of X must be in C order."""
+    width = min(len(dense), PIECE // _TILE_ROWS)
 
     def fill(tile: tuple[slice, slice]) -> None:
         some, columns = tile
@@ -103,7 +104,7 @@ def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tup
     center, inverse_sd = np.empty((2, shape[0]))
     stored = blank._replace(dense=dense, coarse=coarse, center=center, inverse_sd=inverse_sd)
     if (view := _as_it_is(X, rows)) is None or not view.flags.f_contiguous:
-        _transpose(X, rows, dense)
+        _transpose(X, view, rows, dense)
         view = np.empty((len(rows), 0))
         view.flags.writeable = False
     source, found, anchor = view.T, np.empty((2, len(dense))), int(stored.weights.argmax())
