@@ -88,7 +88,6 @@ _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
 _TAIL_END = 8.5
 # In bandwidths, by code: beyond this the slope is constant, to rounding.
 REACHES = (1.0, _TAIL_END, 40.0, 40.0, 1.0, math.inf, 1.0)
-ROUGH_REACHES = (1.0, 5.0, 15.0, 15.0, 1.0, math.inf, 1.0)  # likewise, to 3e-7
 
 
 def _mills_series() -> tuple[float, ...]:

@@ -94,6 +94,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_reals(_: Any, array: Any, index: Any) -> Any:
+    """`load`; but of 16-bit integers, eight as singles."""
+    lanes = _lanes_of(array, index)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        if lanes != _SHORTS:
+            return builder.load(address, align=array.dtype.bitwidth // 8)
+        half = ir.VectorType(_SHORTS.vector.element, SINGLES_WIDTH)
+        return builder.sitofp(builder.load(builder.bitcast(address, half.as_pointer()), align=2), _SINGLES.vector)
+
+    return lanes and ((_SINGLES if lanes == _SHORTS else lanes)(array, index), emit)
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """The reverse of `load`."""
 

@@ -183,11 +183,9 @@ def _factor(X: Columns, chosen: Ints, a: int, coef: Floats, gain: float) -> np.f
 
 
 @inner_leaf
-def combine_in_singles(
-    X: Columns, chosen: Ints, coef: Floats, gain: float, out: Singles, first: int
-) -> tuple[float, float]:
-    """`columns.combine_rows`, times `gain`. Returns the variance that rounding X gives each entry, and their size."""
-    coarse, last, start, offset, variance, size = X.coarse, len(chosen) - 1, np.uint64(first), 0.0, 0.0, 0.0
+def combine_in_singles(X: Columns, chosen: Ints, coef: Floats, gain: float, out: Singles) -> tuple[float, float]:
+    """`columns.combine`, times `gain`. Returns the variance that rounding X gives each entry, and their size."""
+    coarse, last, offset, variance, size = X.coarse, len(chosen) - 1, 0.0, 0.0, 0.0
     for j in unsigned(chosen):
         of_stored = gain * coef[j] * X.inverse_sd[j]
         offset -= of_stored * X.center[j]
@@ -198,21 +196,10 @@ def combine_in_singles(
         four = four_of(chosen, a, 1)
         c0, c1 = _factor(X, chosen, a, coef, gain), _factor(X, chosen, a + 1, coef, gain)
         c2, c3 = _factor(X, chosen, a + 2, coef, gain), _factor(X, chosen, a + 3, coef, gain)
-        for i in range(np.uint64(0), np.uint64(len(out))):
-            x = _entries(coarse, four, start + i)  # type: ignore[arg-type]
+        for i in range(len(out)):
+            x = _entries(coarse, four, i)
             out[i] += c0 * x[0] + c1 * x[1] + c2 * x[2] + c3 * x[3]
     return variance / 12, size
-
-
-@inner
-def combine_roughly(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> None:
-    """`columns.combine_rows`."""
-    sums, size = np.empty(len(out), np.float32), TINY
-    for j in chosen:
-        size += abs(coef[j] * X.inverse_sd[j])
-    combine_in_singles(X, chosen, coef, 1.0 / size, sums, first)  # into the range of single precision
-    for i in range(len(out)):
-        out[i] = size * sums[i]
 
 
 @inner

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf, zero
+from .._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf
 from .._lanes import unsigned
 
 COARSE_RANGE = 32767
@@ -49,19 +49,19 @@ def four_of(chosen: Ints, a: int, gap: int) -> Any:
     return listed[np.uint64(a)], listed[b], listed[c], listed[d]
 
 
-@inner_leaf
-def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int) -> None:
-    """`correlate`, on the rows from `first` on. For sparse X, that must be all of them."""
-    dense, last, v_sum, start = X.dense, len(chosen) - 1, total(v), np.uint64(first)
+@compiled_leaf
+def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
+    """out[j] = column j . v, for each chosen j."""
+    dense, last, v_sum = X.dense, len(chosen) - 1, total(v)
     if len(dense):
         for a in range(0, last + 1, 4):
             j0, j1, j2, j3 = four_of(chosen, a, 1)
             s0 = s1 = s2 = s3 = 0.0
             for i in range(np.uint64(len(v))):
-                s0 += dense[j0, start + i] * v[i]
-                s1 += dense[j1, start + i] * v[i]
-                s2 += dense[j2, start + i] * v[i]
-                s3 += dense[j3, start + i] * v[i]
+                s0 += dense[j0, i] * v[i]
+                s1 += dense[j1, i] * v[i]
+                s2 += dense[j2, i] * v[i]
+                s3 += dense[j3, i] * v[i]
             out[j0], out[j1], out[j2], out[j3] = s0, s1, s2, s3
     else:
         for j in chosen:
@@ -74,15 +74,9 @@ def correlate_rows(X: Columns, chosen: Ints, v: Floats, out: Floats, first: int)
 
 
 @compiled_leaf
-def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
-    """out[j] = column j . v, for each chosen j."""
-    correlate_rows(X, chosen, v, out, zero())
-
-
-@inner_leaf
-def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int) -> None:
-    """`combine`, on the rows from `first` on. For sparse X, that must be all of them."""
-    dense, inverse_sd, last, offset, start = X.dense, X.inverse_sd, len(chosen) - 1, 0.0, np.uint64(first)
+def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
+    """out = the sum of coef[j] * column j, over the chosen j."""
+    dense, inverse_sd, last, offset = X.dense, X.inverse_sd, len(chosen) - 1, 0.0
     for j in unsigned(chosen):
         offset -= coef[j] * inverse_sd[j] * X.center[j]
     for i in range(len(out)):
@@ -94,9 +88,8 @@ def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int
             c1 = coef[j1] * inverse_sd[j1] if a + 1 <= last else 0.0
             c2 = coef[j2] * inverse_sd[j2] if a + 2 <= last else 0.0
             c3 = coef[j3] * inverse_sd[j3] if a + 3 <= last else 0.0
-            for b in range(np.uint64(len(out))):
-                row = start + b
-                out[b] += c0 * dense[j0, row] + c1 * dense[j1, row] + c2 * dense[j2, row] + c3 * dense[j3, row]
+            for i in range(np.uint64(len(out))):
+                out[i] += c0 * dense[j0, i] + c1 * dense[j1, i] + c2 * dense[j2, i] + c3 * dense[j3, i]
     else:
         for j in chosen:
             c0 = coef[j] * inverse_sd[j]
@@ -104,10 +97,16 @@ def combine_rows(X: Columns, chosen: Ints, coef: Floats, out: Floats, first: int
                 out[np.uint64(X.indices[at])] += c0 * X.data[at]
 
 
-@compiled_leaf
-def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
-    """out = the sum of coef[j] * column j, over the chosen j."""
-    combine_rows(X, chosen, coef, out, zero())
+@inlined
+def _first_from(indices: Ints, low: int, stop: int, row: int) -> int:
+    """The first position from `low` on that holds that row or a later one. It is found at once if it is near."""
+    high, stride = low, 1
+    while high < stop and indices[np.uint64(high)] < row:
+        low, high, stride = high + 1, min(high + stride, stop), 2 * stride
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if indices[np.uint64(middle)] < row else (low, middle)
+    return low
 
 
 @compiled_leaf
@@ -121,13 +120,11 @@ def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -
             for b in range(len(rows)):
                 out[a, b] = (dense[j, np.uint64(rows[b])] - center) * inverse_sd * factors[b]
             continue
-        start, stop = X.indptr[chosen[a]], X.indptr[chosen[a] + 1]
+        at = start = X.indptr[chosen[a]]
+        stop = X.indptr[chosen[a] + 1]
         for b in range(len(rows)):
-            low, high = start, stop
-            while low < high:
-                middle = (low + high) >> 1
-                low, high = (middle + 1, high) if X.indices[middle] < rows[b] else (low, middle)
-            stored = X.data[low] if low < stop and X.indices[low] == rows[b] else 0.0
+            at = _first_from(X.indices, at if b and rows[b - 1] < rows[b] else start, stop, rows[b])
+            stored = X.data[np.uint64(at)] if at < stop and X.indices[np.uint64(at)] == rows[b] else 0.0
             out[a, b] = (stored - center) * inverse_sd * factors[b]
 
 

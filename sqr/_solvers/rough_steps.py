@@ -74,7 +74,7 @@ def rough_step(
     """As `advance`, given the objective's slope along the move. NaN if single precision will not do."""
     own, gain = rough.rows, 1.0 / loss.bandwidth
     rows, weights, change = Rows(own[_RESIDUAL], own[_SLOPE], own[_CURVATURE]), own[_WEIGHTS], own[_CHANGE]
-    variance, size = combine_in_singles(X, moving, move, gain, change, zero())
+    variance, size = combine_in_singles(X, moving, move, gain, change)
     first, second = along(rows, change)
     mean_curvature = np.float32(0)
     for i in range(len(change)):

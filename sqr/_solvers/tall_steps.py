@@ -1,0 +1,173 @@
+"""What the tall solver does between two passes: it plans a step on its model of the loss, and corrects the model after.
+
+A Hessian is kept from one step and one alpha to the next, for as long as it predicts the scores about as well as a fresh
+sample would. A column that a rough pass does not read gets its score from the model.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import Floats, compiled, compiled_leaf, inner, inner_leaf
+from .._kernels import SQUARED
+from .base import Task
+from .coarse import TINY
+from .optimality import WATCHED, violation
+from .quadratic import learn_from_step, minimise
+from .smooth import damping
+from .tall_pass import SCREENING_ERROR
+
+FIRST_RATE = 0.1  # the share of the KKT residual that a step usually leaves
+ROUGH_PASSES = 12  # after so many, rounding may be what slows a solve
+_QUICK_PASSES = 5  # and after so many, the Hessian's sample may: it then doubles with each
+_SAMPLE = 100  # rows of a Hessian for each of its columns, at least
+_MODEL_TOL = 1e-3  # of the KKT residual: how exactly the quadratic model is minimised
+_FAR_MOVE = 0.1  # of the fit, times the mean curvature: the rows near the fit are then others
+_SLOW, _SLOWEST = 3.0, 0.5  # a Hessian is stale at so many times a fresh one's rate, or at the second rate
+_BAND = 2 * math.sqrt(math.pi)  # bandwidths, over which a Gaussian kernel's rows count as if they were equal
+_NOISE = 5.0  # standard errors of the rounding: no score's is larger
+_TELLING = 6.0  # times that noise: with less KKT residual, rough scores say nothing of a step or of the Hessian
+_DOUBT = 1.5  # times a screening's usual bound: a column so near its penalty would likely need a second pass
+_MOST_GAIN = 100.0  # of the mean curvature in a step: a Hessian from so few rows is not worth scaling up
+_LONGEST = 1e9  # in bandwidths: a rounding error that single precision is sure to hold
+
+
+class Model(NamedTuple):
+    """Of the loss near `coef`. Stages may share one, so its arrays are never overwritten."""
+
+    coef: Floats
+    score: Floats
+    error: Floats  # a bound for each score; after a rough pass, a guess for those that it did not read, and else 0
+    hessian: Floats
+    curvature: float  # the rows' mean
+    rate: float  # the share of the KKT residual that the next step is likely to leave
+    is_exact: bool
+    is_stale: bool
+
+
+class Step(NamedTuple):
+    goal: Floats
+    near: NDArray[np.bool_]  # the columns to read there
+    is_exact: bool  # that pass
+    threshold: float  # for its Hessian, as in `Folds`
+    sample: float  # the rows that a fresh Hessian has, or would have
+    kkt: float  # the likely KKT residual before it
+    noise: float  # of a rough pass
+    slope: float  # of the objective at its start; NaN if the model has no minimum
+    slack: float  # of the slopes: rounded scores may promise a descent that no step, however short, would confirm
+
+
+@compiled_leaf
+def kkt_residuals(coef: Floats, score: Floats, error: Floats, penalty: Floats, positive: bool) -> tuple[float, float]:
+    """The most that it can be; and what it is likely to be, since a screening's error is mostly far below its bound."""
+    most = likely = 0.0
+    for j in range(len(coef)):
+        if not abs(score[j]) + error[j] < np.inf:
+            return np.inf, np.inf
+        for extreme in (score[j] - error[j], score[j] + error[j]):
+            most = max(most, violation(coef[j], extreme, penalty[j], positive))
+        likely = max(likely, violation(coef[j], score[j], penalty[j], positive))
+    return most, likely
+
+
+@inner_leaf
+def _slope(at: Model, penalty: Floats, origin: Floats, goal: Floats, side: float) -> float:
+    """Of the objective on the way from origin to goal: just after `at` if `side` is 1, and just before it if -1."""
+    slope = 0.0
+    for j in range(len(goal)):
+        move = goal[j] - origin[j]
+        if move != 0.0:
+            slope += (math.copysign(penalty[j], at.coef[j] if at.coef[j] != 0.0 else side * move) - at.score[j]) * move
+    return slope
+
+
+@compiled_leaf
+def rounding_noise(task: Task, coef: Floats, anchor: Floats, curvature: float, rows: float) -> float:
+    """About the largest error of a rough pass's scores, from rounding a column and from rounding the residuals."""
+    X, h, coarsest, variance = task.X, task.loss.bandwidth, 0.0, 0.0
+    for j in range(len(coef)):
+        coarsest = max(coarsest, X.step[j] * X.inverse_sd[j])
+        variance += ((coef[j] * X.inverse_sd[j] - anchor[j]) * X.step[j] / h) ** 2 / 12
+    if not variance < _LONGEST**2 or task.loss.kernel == SQUARED:  # whose slopes have no bound
+        return np.inf
+    of_residuals = curvature * h * min(variance / _BAND, math.sqrt(variance))
+    return _NOISE * math.sqrt((coarsest**2 / 48 + of_residuals) / rows)
+
+
+@inner_leaf
+def sample_size(n: int, n_columns: int, n_selected: int) -> float:
+    """One entry of X for each row, as they are dear out of order."""
+    return max(n / (n_columns + 1), _SAMPLE * n_selected)
+
+
+@inner
+def _expected_fall(at: Model, coef: Floats) -> tuple[Floats, Floats]:
+    """The move to `coef`, and by how much the model's scores fall."""
+    move, fall = coef - at.coef, np.zeros(len(coef))
+    for j in range(len(move)):
+        for m in range(len(move) if move[j] != 0.0 else 0):
+            fall[m] += move[j] * at.hessian[j, m]
+    return move, fall
+
+
+@compiled
+def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool) -> Step:
+    """`anchor` has its slopes, and `rows` is the effective number. After a step that `is_last`, all scores are exact."""
+    (X, y, loss, spread, penalty, positive, tol), goal, score = task, at.coef.copy(), at.score.copy()
+    kkt = kkt_residuals(goal, score, at.error, penalty, positive)[1]
+    is_only_in_doubt, kkt, own = at.is_exact and kkt <= tol, max(kkt, tol), penalty.copy()
+    for j in range(len(own)):  # among collinear columns, one guessed score would throw all of them off
+        own[j] = penalty[j] if at.is_exact or at.error[j] == 0.0 else np.inf
+    if not is_only_in_doubt:
+        minimise(at.hessian, damping(at.curvature, spread, kkt), goal, score, own, positive, _MODEL_TOL * kkt)
+    noise, near = rounding_noise(task, goal, anchor, at.curvature, rows), np.empty(len(goal), np.bool_)
+    is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
+    doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
+    (move, fall), bend, size, selected = _expected_fall(at, goal), 0.0, 0, 0
+    slack, blur = 0.0, 0.0 if at.is_exact and is_exact else noise
+    for j in range(len(goal)):
+        most = abs(score[j]) + at.error[j] + WATCHED * kkt + doubt * X.step[j] * X.inverse_sd[j]
+        near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > penalty[j] or is_last or loss.kernel == SQUARED
+        bend, size, selected = bend + move[j] * fall[j], size + near[j], selected + (goal[j] != 0.0)
+        slack += abs(move[j]) * min(blur + at.error[j], kkt)
+    if not is_exact and 2 * size >= len(near):  # the rest then costs little, and spares wrong guesses
+        near[:], size = True, len(near)
+    is_far, sample = at.curvature * bend > _FAR_MOVE**2, sample_size(len(y), size, selected)
+    if passes > _QUICK_PASSES:
+        sample *= 2.0 ** (passes - _QUICK_PASSES)
+    elif is_far:
+        sample = min(sample, _SAMPLE * size)
+    threshold = (at.curvature + TINY) / sample if at.is_stale or is_far or at.curvature == 0.0 else np.inf
+    slope = _slope(at, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
+    return Step(goal, near, is_exact, threshold, sample, kkt, noise, slope, slack)
+
+
+@compiled
+def corrected(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[Model, float]:
+    """The model after that share of the step, from what a pass has `found`; and the objective's slope there."""
+    (move, expected), size, miss, is_known = _expected_fall(at, found.coef), 0, 0.0, True
+    gain = found.curvature / at.curvature if found.curvature < _MOST_GAIN * at.curvature else 1.0
+    hessian, fall, score, error = gain * at.hessian, gain * expected, found.score.copy(), found.error.copy()
+    for j in range(len(move)):
+        size += step.near[j]
+        if at.error[j] == 0.0 and error[j] == 0.0:
+            fall[j] = at.score[j] - score[j]
+            miss = max(miss, abs(fall[j] - expected[j]) / (share * step.kkt))
+        else:
+            is_known &= move[j] == 0.0
+    # A fresh Hessian errs by its sample, and by the rows that enter and leave the kernel's reach in a step.
+    fresh = math.sqrt(size / step.sample + size / (1 + _BAND * task.loss.bandwidth * found.curvature * rows))
+    is_telling = step.slope < 0.0 and (step.kkt > _TELLING * step.noise or (at.is_exact and found.is_exact))
+    rate = min(miss, 1.0) if is_telling else at.rate
+    for j in range(len(move)):
+        if error[j] == np.inf:
+            score[j], error[j] = at.score[j] - expected[j], at.error[j] + min(rate, fresh) * step.kkt + TINY
+    if step.threshold < np.inf:
+        rate = min(rate, fresh)
+    elif is_telling and is_known:
+        learn_from_step(hessian, move, gain * expected, fall)
+    is_stale = is_telling and miss > min(_SLOW * fresh, _SLOWEST)
+    model = Model(found.coef, score, error, hessian, found.curvature, rate, found.is_exact, is_stale)
+    return model, _slope(model, task.penalty, at.coef, step.goal, -1.0)
