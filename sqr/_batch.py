@@ -137,7 +137,7 @@ class Runs(list[Reweighting]):
 
         def record(level: int, at: int) -> None:
             run, out = self[at], residuals[level, starts[at] : starts[at + 1]]
-            run.last.residual.take(self._watched[at], out=out, mode="clip")
+            run.last.copy_residuals(self._watched[at], out)
             sizes[level, at] = run.lasso_size, len(support(run.last.coef))
 
         def fitting(at: int) -> Steps[int]:

@@ -20,7 +20,7 @@ from ._threads import each
 # With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
 _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
-_MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 1000, 200
+_MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 500, 200
 _WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
 _MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger X may be sparse so as to fit in memory
 _NEARLY_EMPTY, _SAMPLED_ROWS = 0.05, 64  # with a smaller share of nonzero entries, dense X is faster as a sparse one

@@ -12,6 +12,7 @@ from ._folds import Fold
 from ._kernels import SQUARED, check_loss
 from ._reweighting import Problem, Reweighting
 from ._robust import share_below, weighted_quantile
+from ._solvers.base import Common
 from ._threads import by_rows, each
 
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
@@ -49,20 +50,22 @@ class HeldOut:
     def __init__(self, problem: Problem, folds: list[Fold]) -> None:
         design = problem.design
         self._folds, self._loss, self._spread = folds, problem.loss, design.y_spread
-        self._rows = np.concatenate([fold.held_out for fold in folds])
+        rows = self._rows()
         self._starts = np.array([0, *accumulate(len(fold.held_out) for fold in folds)])
-        self.weights = design.stored.weights[self._rows]
+        self.weights = design.stored.weights[rows]
         self.weights /= self.weights.sum()
         self.training_share = sum(fold.n_training for fold in folds) / (len(folds) * len(design.rows))
         is_far = (np.abs(design.y) > _FAR * self._spread) & (problem.loss.kernel != SQUARED)
         self._near_y = np.where(is_far, 0.0, design.y) if is_far.any() else design.y
-        self._far = np.flatnonzero(is_far[self._rows]) if is_far.any() else self._rows[:0]
-        self._far_y = design.y[self._rows[self._far]]
+        self._far = np.flatnonzero(is_far[rows]) if is_far.any() else np.empty(0, np.int64)
+        self._far_y = design.y[rows[self._far]]
 
     def runs(self, problem: Problem) -> Runs:
-        y = problem.design.y
+        y, common = problem.design.y, Common()
         runs = [
-            Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y) if len(self._far) else y)
+            Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y))
+            if len(self._far)
+            else Reweighting(problem, fold.X, y, watched=fold.held_out, common=common)
             for fold in self._folds
         ]
         return Runs(runs, [fold.held_out for fold in self._folds])
@@ -76,7 +79,7 @@ class HeldOut:
 
     def residual_of(self, fitted: Floats) -> Floats:
         """Of one fit to all rows."""
-        return (self._near_y - fitted)[self._rows]
+        return (self._near_y - fitted)[self._rows()]
 
     def residual_of_intercepts(self, y: Floats) -> Floats:
         """Of each fold's own quantile of y."""
@@ -126,6 +129,9 @@ class HeldOut:
         extra = np.square(self.weights).sum()
         level = np.clip(self._loss.quantile * (1 + extra) - extra / 2, 0, 1)
         return weighted_quantile(self._whole(residual), self.weights, level)
+
+    def _rows(self) -> Ints:
+        return np.concatenate([fold.held_out for fold in self._folds])
 
     def _whole(self, residual: Floats) -> Floats:
         residual = residual.copy()

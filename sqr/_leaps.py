@@ -7,7 +7,7 @@ from ._held_out import Level
 from ._reweighting import Reweighting
 
 STRIDE = 4  # alphas, while a minimum is sought rather than followed
-_FEW_ENTERING = 3  # a leap along a plateau goes to where so many new columns would enter
+_FEW_ENTERING = 3  # columns, whose noise cannot hide a gain
 _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one by more than chance
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
 _STEADY = 3  # visits in a row that were each the best so far: the slope is then no accident, however gentle
@@ -87,7 +87,7 @@ class TallLeaps(Leaps):
         if self._falls >= _STEADY:
             return min(STRIDE, end - level.position), True
         if level.mean == last.mean:
-            return min(max(min(STRIDE * self._length, self._to_end_of_plateau(level)), STRIDE), room), False
+            return self._along_plateau(level), False
         return min(STRIDE if is_steep or level is not best else 1, room), is_steep
 
     def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
@@ -102,7 +102,9 @@ class TallLeaps(Leaps):
         left = self._run.problem.design.n_free - level.size
         return level.mean > best.mean and self._grid.levels[-1] == 0 and left <= min(level.size - best.size, _FEW_LEFT)
 
-    def _to_end_of_plateau(self, level: Level) -> int:
-        """A concave penalty gives one fit over a long run of alphas, until new columns are about to enter."""
+    def _along_plateau(self, level: Level) -> int:
+        """A concave penalty gives one fit over a long run of alphas, until a new column is about to enter."""
         entries = np.sort(np.append(self._run.waiting_levels(self._run.last)[1], np.zeros(_FEW_ENTERING)))
-        return int((self._grid.levels > entries[-_FEW_ENTERING]).sum()) - level.position
+        to_first, to_few = (int((self._grid.levels > entries[-k]).sum()) - level.position for k in (1, _FEW_ENTERING))
+        length = min(max(min(STRIDE * self._length, to_few), STRIDE), self._room(level))
+        return length if level.position < self._overshot else max(length, to_first - 1)

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._compile import Floats
+from ._compile import Floats, Ints
 from ._design import Design
 from ._kernels import Loss
 from ._penalties import ADAPTIVE, Family
 from ._progress import Report, silent
 from ._solvers.admm import ADMM
-from ._solvers.base import Solver
+from ._solvers.base import Common, Solver
 from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
@@ -110,13 +110,15 @@ class Reweighting:
     start: Floats | None = None
     convergence: Convergence = field(default_factory=Convergence)
     n_solvers: int = WARM_STAGES  # one serves all stages if no other alpha follows
+    watched: Ints | None = None  # a fold's held-out rows
+    common: Common = field(default_factory=Common)
 
     def __post_init__(self) -> None:
         self.weights = self.problem.weights(self.X)
         start = np.zeros(len(self.X.center)) if self.start is None else self.start
         if self.problem.structure.positive:
             start = np.append(np.maximum(start[:-1], 0.0), start[-1])
-        self.solvers = [self.problem.new_solver(self.X, self.y, start)]  # of the stages that have been reached
+        self.solvers = [self._new_solver(start)]  # of the stages that have been reached
         self.last = self.solvers[0]  # the solver that holds the last stage's solution
 
     @classmethod
@@ -136,7 +138,7 @@ class Reweighting:
         stages = [(yield from self._solve(0, weights))]
         if is_first and 0 < np.abs(stages[0][self.weights.is_penalised]).max(initial=0) < faint and alpha > 0:
             # At the top of a grid, columns can enter while the intercept is on its way, and not quite leave.
-            self.solvers = [problem.new_solver(self.X, self.y, np.zeros(len(weights.l1)))]
+            self.solvers = [self._new_solver(np.zeros(len(weights.l1)))]
             yield from self._solve_unpenalised()
             stages = [(yield from self._solve(0, weights))]
         while len(stages) < limit:
@@ -193,6 +195,12 @@ class Reweighting:
         in_pieces(lambda at: correlate(self.X, penalised[at], slopes, score), len(penalised), piece)
         levels = self.weights.entry_levels(np.where(np.abs(score) > self.problem.tol, score, 0.0))
         return levels[levels > 0]
+
+    def _new_solver(self, start: Floats) -> Solver:
+        solver = self.problem.new_solver(self.X, self.y, start)
+        if self.watched is not None:
+            solver.join(self.common, self.watched)
+        return solver
 
     def _solve_unpenalised(self) -> Steps[Floats]:
         return self._solve(0, self.weights.barring())

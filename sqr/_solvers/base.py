@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats
+from .._compile import Floats, Ints
 from .._kernels import Loss
 from .columns import Columns, combine, support
 from .lockstep import Steps
@@ -24,6 +25,21 @@ class Task(NamedTuple):
     penalty: Floats
     positive: bool
     tol: float
+
+
+class Anchor(NamedTuple):
+    """A fit with exact residuals. Others may be reckoned from it, so that only their distance from it is rounded."""
+
+    slopes: Floats  # of the stored columns
+    intercept: float
+    residual: Floats
+
+
+@dataclass
+class Common:
+    """To the solvers of one y, whichever their folds and stages."""
+
+    anchor: Anchor | None = None
 
 
 def enlarged(square: Floats, needed: int) -> Floats:
@@ -67,6 +83,12 @@ class Solver(ABC):
     @residual.setter
     def residual(self, values: Floats) -> None:
         self._residual = values
+
+    def join(self, common: Common, watched: Ints) -> None:  # noqa: B027
+        """Before the first solve of a fold. Only the residuals of those rising rows will be asked for."""
+
+    def copy_residuals(self, watched: Ints, out: Floats) -> None:
+        self.residual.take(watched, out=out, mode="clip")
 
     @property
     def is_dear(self) -> bool:

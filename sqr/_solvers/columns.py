@@ -97,8 +97,8 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
                 out[np.uint64(X.indices[at])] += c0 * X.data[at]
 
 
-@inlined
-def _first_from(indices: Ints, low: int, stop: int, row: int) -> int:
+@inner_leaf
+def first_from(indices: Ints, low: int, stop: int, row: int) -> int:
     """The first position from `low` on that holds that row or a later one. It is found at once if it is near."""
     high, stride = low, 1
     while high < stop and indices[np.uint64(high)] < row:
@@ -123,7 +123,7 @@ def gather(X: Columns, chosen: Ints, rows: Ints, factors: Floats, out: Floats) -
         at = start = X.indptr[chosen[a]]
         stop = X.indptr[chosen[a] + 1]
         for b in range(len(rows)):
-            at = _first_from(X.indices, at if b and rows[b - 1] < rows[b] else start, stop, rows[b])
+            at = first_from(X.indices, at if b and rows[b - 1] < rows[b] else start, stop, rows[b])
             stored = X.data[np.uint64(at)] if at < stop and X.indices[np.uint64(at)] == rows[b] else 0.0
             out[a, b] = (stored - center) * inverse_sd * factors[b]
 

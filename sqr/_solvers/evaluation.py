@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from itertools import groupby
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,28 +12,21 @@ from numpy.typing import NDArray
 from .._compile import Floats, Ints, OneSignature
 from .._kernels import Loss
 from .._threads import each, pieces
+from .base import Anchor, Common
 from .cholesky import SPARE
 from .coarse import as_score
 from .columns import Columns
 from .line_search import ROW_COST
 from .lockstep import Pass
-from .tall_pass import BLOCK, CURVATURE, SCREENING_ERROR, SIZE, SLOPE, Folds, Sums, exact_pass, rough_pass
+from .tall_pass import BLOCK, CURVATURE, SCREENING_ERROR, SIZE, SLOPE, Folds, RowWeights, Sums, exact_pass, rough_pass
 from .tiles import AT_ONCE
 
 _PIECE = 8_000_000  # entries in one call, at most: short enough for Ctrl-C
 _LEAST_PIECE = 2_000_000  # and at least, since each call has work of its own
 _SHARES = 4  # the calls are equal, and a multiple of so many or half as many, so that threads end together
 _NOTHING, _NO_HESSIAN = np.empty(0), np.empty((0, 0))
-_MOMENTS = "center", "inverse_sd"
+_Item = TypeVar("_Item")
 _exact_pass, _rough_pass = OneSignature(exact_pass), OneSignature(rough_pass)
-
-
-class Anchor(NamedTuple):
-    """A fit with exact residuals. A rough pass starts from them, so that only the move from there is rounded."""
-
-    slopes: Floats  # of the stored columns
-    intercept: float
-    residual: Floats
 
 
 class Derivatives(NamedTuple):
@@ -43,20 +37,25 @@ class Derivatives(NamedTuple):
     hessian: Floats
 
 
-@dataclass
-class Evaluation(Pass):
+class Fold(NamedTuple):
     X: Columns
     y: Floats
     loss: Loss
+    weights: RowWeights
+    watched: Ints
+    common: Common
+
+
+@dataclass
+class Evaluation(Pass):
+    fold: Fold
     coef: Floats
     near: NDArray[np.bool_]  # the columns whose scores are needed; an exact pass screens the others
     is_exact: bool  # it may be made so, if other folds' are
     threshold: float  # as in `Folds`; infinite for no Hessian
     may_round: bool  # the Hessian
-    keeps_residual: bool
-    anchor: Anchor | None  # an exact pass replaces it
     result: Derivatives | None = None  # stays None if it must be asked for again
-    residual: Floats | None = None
+    of_watched: Floats | None = None  # the residuals, after an exact pass
     has_waited: bool = False
     is_all_the_work = True
 
@@ -69,49 +68,44 @@ class Evaluation(Pass):
             request.has_waited = request.is_exact
             request.is_exact |= is_exact
         served = requests if is_exact else rough
-        for some in pieces(len(served), AT_ONCE):
-            _at_once(served[some])
+        for _, group in groupby(served, lambda request: id(request.fold.common)):
+            of_one_y = list(group)
+            for some in pieces(len(of_one_y), AT_ONCE):
+                _at_once(of_one_y[some])
 
 
-def _padded(vectors: list[Floats]) -> tuple[Floats, ...]:
-    return (*vectors, *[_NOTHING] * (AT_ONCE - len(vectors)))
-
-
-def _renew_anchors(requests: Sequence[Evaluation], slopes: Floats, intercepts: Floats) -> None:
-    """Before the pass that fills in their residuals. The folds' fits are alike, so one serves all that have its y."""
-    first = requests[0]
-    for request, own, intercept in zip(requests, slopes, intercepts.tolist(), strict=True):
-        request.anchor = None  # the old one goes before the new one comes
-        if request is not first and request.y is first.y:
-            request.anchor, request.residual = first.anchor, np.empty(len(first.y)) if request.keeps_residual else None
-        else:
-            request.residual = np.empty(len(request.y))
-            request.anchor = Anchor(own, intercept, request.residual)
+def _padded(items: list[_Item]) -> tuple[_Item, ...]:
+    return (*items, *items[:1] * (AT_ONCE - len(items)))
 
 
 def _stacked(requests: Sequence[Evaluation]) -> Folds:
-    first = requests[0]
-    center, inverse_sd = (np.array([getattr(request.X, name) for request in requests]) for name in _MOMENTS)
+    """For an exact pass, this also makes room for the residuals. The first fold's become the anchor."""
+    first, (X, y, loss, _, _, common) = requests[0], requests[0].fold
+    center = np.array([request.fold.X.center for request in requests])
+    inverse_sd = np.array([request.fold.X.inverse_sd for request in requests])
     slopes = np.array([request.coef for request in requests]) * inverse_sd
-    intercepts, slopes[:, -1] = -(slopes * center).sum(axis=1), 0.0
-    targets, residuals = [request.y for request in requests], []
+    intercepts, slopes[:, -1], target, of_first = -(slopes * center).sum(axis=1), 0.0, y, _NOTHING
     if first.is_exact:
-        _renew_anchors(requests, slopes, intercepts)
-        residuals = [_NOTHING if request.residual is None else request.residual for request in requests]
+        common.anchor = None  # the old one goes before the new one comes
+        common.anchor = Anchor(slopes[0], float(intercepts[0]), of_first := np.empty(len(y)))
+        for request in requests:
+            request.of_watched = np.empty(len(request.fold.watched))
     else:
-        for k, request in enumerate(requests):
-            if anchor := request.anchor:
-                slopes[k], intercepts[k] = slopes[k] - anchor.slopes, intercepts[k] - anchor.intercept
-                targets[k] = anchor.residual
-        slopes *= first.X.step / first.loss.bandwidth
+        if anchor := common.anchor:
+            slopes, intercepts, target = slopes - anchor.slopes, intercepts - anchor.intercept, anchor.residual
+        slopes *= X.step / loss.bandwidth
     support = slopes.any(axis=0).nonzero()[0]
     factors = np.zeros((len(support), AT_ONCE), np.float64 if first.is_exact else np.float32)
     factors[:, : len(requests)] = -slopes.T[support]
     is_near, thresholds = np.any([request.near for request in requests], axis=0), [own.threshold for own in requests]
     is_near[-1] = True
     return Folds(
-        first.X._replace(center=center, inverse_sd=inverse_sd),
-        *map(_padded, ([request.X.weights for request in requests], targets, residuals)),
+        X._replace(center=center, inverse_sd=inverse_sd),
+        _padded([request.fold.weights for request in requests]),
+        target,
+        _padded([request.fold.watched for request in requests]),
+        _padded([_NOTHING if request.of_watched is None else request.of_watched for request in requests]),
+        of_first,
         support,
         factors,
         -intercepts,
@@ -143,7 +137,7 @@ def _summed(folds: Folds, loss: Loss, is_exact: bool) -> Sums:
 
 def _at_once(requests: Sequence[Evaluation]) -> None:
     folds, is_exact = _stacked(requests), requests[0].is_exact
-    X, (products, hessians, totals) = folds.X, _summed(folds, requests[0].loss, is_exact)
+    X, (products, hessians, totals) = folds.X, _summed(folds, requests[0].fold.loss, is_exact)
     steps, bounds = X.step.copy(), SCREENING_ERROR * totals[:, SIZE, None]
     errors = bounds * X.step * X.inverse_sd if is_exact else np.full(products.shape, np.inf)
     errors[:, folds.near] = errors[:, -1] = 0.0

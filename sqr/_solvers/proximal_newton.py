@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, OneSignature
-from .base import Solver, Task
-from .evaluation import Anchor, Derivatives, Evaluation
+from .._compile import Floats, Ints, OneSignature
+from .base import Common, Solver, Task
+from .evaluation import Derivatives, Evaluation, Fold
 from .lockstep import Steps
 from .penalty import Penalty
 from .quadratic import with_block
 from .smooth import SmoothSolver
+from .tall_pass import RowWeights
 from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residuals, plan, rounding_noise, sample_size
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
@@ -26,10 +27,11 @@ _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy
 _plan, _corrected = OneSignature(plan), OneSignature(corrected)
 
 
-class _Shared:
-    """By the stages of one fold."""
-
-    anchor: Anchor | None = None
+def _row_weights(weights: Floats) -> RowWeights:
+    usual = float(weights.max())
+    is_used = weights == usual
+    is_even = np.count_nonzero(is_used) == np.count_nonzero(weights > 0)
+    return RowWeights(weights, is_used if is_even else np.empty(0, bool), usual)
 
 
 def _residuals_at(at: Model, penalty: Penalty) -> tuple[float, float]:
@@ -40,24 +42,37 @@ class ProximalNewton(SmoothSolver):
     """Gives up if a solve takes many passes, as it does with few rows near the fit."""
 
     def _prepare(self) -> None:
-        self._shared, self._keeps_residual, self._is_first_stage = _Shared(), True, True
+        self._fold = Fold(self.X, self.y, self.loss, _row_weights(self.X.weights), np.empty(0, np.int64), Common())
         self._at: Model | None = None  # at `coef`, and exact
+        self._of_watched: Floats | None = None  # the residuals there
         self._may_round = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
         self._rows = 1 / float(self.X.weights @ self.X.weights)
+
+    def join(self, common: Common, watched: Ints) -> None:
+        self._fold = self._fold._replace(watched=watched, common=common)
+
+    def copy_residuals(self, watched: Ints, out: Floats) -> None:
+        if self._of_watched is None or watched is not self._fold.watched:
+            self._of_watched, self._residual = self.residual[watched], None
+        out[:] = self._of_watched
 
     def start_from_best(self, stages: Sequence[Solver], penalty: Penalty) -> None:
         known = [(stage, stage._at) for stage in (self, *stages) if isinstance(stage, ProximalNewton) and stage._at]
         if known and (best := min(known, key=lambda pair: _residuals_at(pair[1], penalty)[0])[0]) is not self:
-            self._at, self.coef, self._residual = best._at, best.coef, best._residual
+            self._at, self.coef, self._residual, self._of_watched = (
+                best._at,
+                best.coef,
+                best._residual,
+                best._of_watched,
+            )
 
     def rest(self) -> None:
-        """A first stage is then unlikely to have the last word again, and stops writing out its residuals."""
-        self._residual, self._keeps_residual = None, not self._is_first_stage
+        self._residual = self._of_watched = None
 
     def fork(self) -> Self:
         """The coefficients and residuals are shared, since they are never overwritten."""
         other = self.twin()
-        other._working, other._keeps_residual, other._is_first_stage = self._working.copy(), True, False
+        other._working = self._working.copy()
         return other
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
@@ -89,7 +104,8 @@ class ProximalNewton(SmoothSolver):
                 radius = share * length
 
     def _anchor_slopes(self) -> Floats:
-        return self._shared.anchor.slopes if self._shared.anchor else np.zeros(len(self.coef))
+        anchor = self._fold.common.anchor
+        return anchor.slopes if anchor else np.zeros(len(self.coef))
 
     def _first_model(self, task: Task) -> Steps[Model]:
         coef, curvature = self.coef, 1 / (self.spread + self.loss.bandwidth)  # a guess
@@ -102,12 +118,14 @@ class ProximalNewton(SmoothSolver):
     ) -> Steps[tuple[Derivatives, bool]]:
         """Also whether the pass was exact. In a slow solve, a Hessian is made in full precision."""
         is_exact, may_round = is_exact or not self._may_round, self._may_round and not is_slow
-        wanted = near, is_exact, threshold, may_round, self._keeps_residual
-        evaluation = Evaluation(self.X, self.y, self.loss, coef, *wanted, self._shared.anchor)
-        self._residual = self._shared.anchor = None
+        evaluation = Evaluation(self._fold, coef, near, is_exact, threshold, may_round)
+        self.rest()
         while evaluation.result is None:
             yield evaluation
-        self._shared.anchor, self._residual = evaluation.anchor, evaluation.residual
+        if len(self._fold.watched):
+            self._of_watched = evaluation.of_watched
+        elif evaluation.is_exact and (anchor := self._fold.common.anchor):  # it is this solver's own
+            self._residual = anchor.residual
         return evaluation.result, evaluation.is_exact
 
 

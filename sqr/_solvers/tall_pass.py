@@ -9,6 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, compiled, inlined, inner, inner_leaf, zero
 from .._kernels import REACHES, Loss, derivatives
@@ -28,7 +29,7 @@ from .._lanes import (
 )
 from .cholesky import BLOCK_ROWS, add_gram, new_block, pad_rows
 from .coarse import Singles, gather_roughly
-from .columns import COARSE_RANGE, Columns, gather
+from .columns import COARSE_RANGE, Columns, first_from, gather
 from .tiles import AT_ONCE, add_combinations, add_correlations
 
 BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
@@ -41,16 +42,26 @@ SCREENING_ERROR = 0.501 + COARSE_RANGE * (BLOCK // SINGLES_WIDTH + 5) * 2.0**-24
 CURVATURE, SLOPE, SIZE = range(3)
 
 
+class RowWeights(NamedTuple):
+    """Reading five folds' weights would take a fifth of a pass, so equal ones are only marked."""
+
+    values: Floats
+    is_used: NDArray[np.bool_]  # empty if the rows with weight differ
+    usual: float
+
+
 class Folds(NamedTuple):
-    """Fold k's residuals are targets[k] + offsets[k] + the stored `support` columns times factors[:, k].
+    """Fold k's residuals are the target + offsets[k] + the stored `support` columns times factors[:, k].
 
     The tuples and the factors' rows are padded to `AT_ONCE`: another length would be compiled anew.
     """
 
     X: Columns  # with a row of `center` and `inverse_sd` for each fold
-    weights: tuple[Floats, ...]
-    targets: tuple[Floats, ...]
-    residuals: tuple[Floats, ...]  # filled in by an exact pass, unless they are empty
+    weights: tuple[RowWeights, ...]
+    target: Floats
+    watched: tuple[Ints, ...]  # rising rows, whose residuals an exact pass writes to the next
+    of_watched: tuple[Floats, ...]
+    of_first: Floats  # and all of the first fold's, to this
     support: Ints
     factors: Any
     offsets: Floats
@@ -140,6 +151,15 @@ def _add_to_hessian(
     sample.counts[k] = waiting
 
 
+@inner_leaf
+def _copy_weights(weights: RowWeights, start: int, out: Any) -> None:
+    is_used, values, usual = weights.is_used[start:], weights.values[start:], out.dtype.type(weights.usual)
+    for i in range(len(out) if len(is_used) else 0):
+        out[i] = usual * is_used[i]
+    for i in range(0 if len(is_used) else len(out)):
+        out[i] = values[i]
+
+
 @compiled
 def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> None:
     """Add those rows' part to the sums. The factors are for the 16-bit copy."""
@@ -150,7 +170,7 @@ def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
         end = min(start + BLOCK, stop)
         weights, curvature = scratch[0, : end - start], scratch[1, : end - start]
         for k in range(count):
-            target, offset, residual = folds.targets[k][start:end], folds.offsets[k], residuals[k]
+            target, offset, residual = folds.target[start:end], folds.offsets[k], residuals[k]
             for i in range(len(target)):
                 z = (target[i] + offset) * gain
                 residual[i] = -_FAR if z < -_FAR else z if z < _FAR else _FAR
@@ -158,9 +178,8 @@ def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
         if len(folds.sampled):
             _measure_rows(folds, start, sample.lengths[: end - start])
         for k in range(count):
-            own, slope = folds.weights[k][start:end], slopes[k, : end - start]
-            for i in range(len(own)):
-                weights[i] = own[i]
+            slope = slopes[k, : end - start]
+            _copy_weights(folds.weights[k], start, weights)
             derivatives(unit_loss, residuals[k, : end - start], weights, slope, curvature)
             sums.totals[k, CURVATURE] += gain * _total(curvature)
             sums.totals[k, SLOPE] += _total(slope)
@@ -206,27 +225,40 @@ def _to_singles(v: Floats, out: Singles) -> float:
     return size
 
 
+@inner_leaf
+def _position(rows: Ints, row: int) -> int:
+    return first_from(rows, zero(), len(rows), row)
+
+
+@inner_leaf
+def _write_out(folds: Folds, k: int, start: int, residual: Floats) -> None:
+    watched, out, whole = folds.watched[k], folds.of_watched[k], folds.of_first[start:]
+    for at in range(np.uint64(_position(watched, start)), np.uint64(_position(watched, start + len(residual)))):
+        out[at] = residual[np.uint64(watched[at] - start)]
+    for i in range(0 if k else len(residual)):
+        whole[i] = residual[i]
+
+
 @compiled
 def exact_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> None:
     """Add those rows' part to the sums."""
     count, gain, sample = len(folds.thresholds), 1.0 / loss.bandwidth, _new_sample(folds)
     residuals, slopes = np.zeros((AT_ONCE, _STRIDE)), np.zeros((AT_ONCE, _STRIDE))
-    scratch, band = np.empty((4, _STRIDE)), np.empty(BLOCK, np.int64)
+    scratch, band = np.empty((5, _STRIDE)), np.empty(BLOCK, np.int64)
     rounded, spread_out = np.zeros((AT_ONCE, _STRIDE), np.float32), np.empty(BLOCK, np.float32)
     for start in range(first, stop, BLOCK):
         end = min(start + BLOCK, stop)
         for k in range(count):
-            target, offset, residual = folds.targets[k][start:end], folds.offsets[k], residuals[k]
+            target, offset, residual = folds.target[start:end], folds.offsets[k], residuals[k]
             for i in range(len(target)):
                 residual[i] = target[i] + offset
         add_combinations(folds.X.dense, folds.support, folds.factors, count, range(start, end), residuals)
         if len(folds.sampled):
             _measure_rows(folds, start, sample.lengths[: end - start])
         for k in range(count):
-            weights, kept = folds.weights[k][start:end], folds.residuals[k][start:end]
-            residual, slope = residuals[k], slopes[k, : end - start]
-            for i in range(len(kept)):
-                kept[i] = residual[i]
+            residual, slope, weights = residuals[k, : end - start], slopes[k, : end - start], scratch[4, : end - start]
+            _copy_weights(folds.weights[k], start, weights)
+            _write_out(folds, k, start, residual)
             size = _list_band(loss, residual, weights, slope, band)
             _band_derivatives(loss, residual, weights, slope, band[:size], scratch)
             sums.totals[k, CURVATURE] += _total(scratch[3, :size])

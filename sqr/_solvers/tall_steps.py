@@ -1,7 +1,7 @@
 """What the tall solver does between two passes: it plans a step on its model of the loss, and corrects the model after.
 
-A Hessian is kept from one step and one alpha to the next, for as long as it predicts the scores about as well as a fresh
-sample would. A column that a rough pass does not read gets its score from the model.
+A Hessian is kept from one step and one alpha to the next, for as long as it predicts the scores about as well as a
+fresh sample would. A column that a rough pass does not read gets its score from the model.
 """
 
 import math
@@ -114,7 +114,7 @@ def _expected_fall(at: Model, coef: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool) -> Step:
-    """`anchor` has its slopes, and `rows` is the effective number. After a step that `is_last`, all scores are exact."""
+    """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
     (X, y, loss, spread, penalty, positive, tol), goal, score = task, at.coef.copy(), at.score.copy()
     kkt = kkt_residuals(goal, score, at.error, penalty, positive)[1]
     is_only_in_doubt, kkt, own = at.is_exact and kkt <= tol, max(kkt, tol), penalty.copy()
