@@ -1,6 +1,7 @@
 """`bandwidth="auto"` with `scale="auto"`: a rate in n, times the residuals' spread near the quantile."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from ._compile import Floats
 from ._kernels import Loss
 from ._pilot import Pilot
 from ._robust import weighted_quantile
-from ._threads import by_rows
+from ._threads import CACHED_ROWS, by_rows, each, pieces
 
 _WINDOW_ERRORS, _WINDOW_ROWS = 2.0, 10  # the local spread is taken over this many binomial standard errors, or rows
 _ATOM = 1e-4  # of the scale; a smaller spread leaves nothing to smooth, and the exact solver is then faster
@@ -39,13 +40,21 @@ def _window(share: float, n: float) -> float:
     return max(_WINDOW_ERRORS * math.sqrt(share * (1 - share) / n), _WINDOW_ROWS / n)
 
 
+def _has_ties(values: Floats, count: int) -> bool:
+    """Is there a value that so many share? Some piece must then have its share of them, which is faster to rule out."""
+    parts = [values[some] for some in pieces(len(values), CACHED_ROWS)]
+    if len(parts) > 1 and not any(each(partial(_has_ties, count=math.ceil(count / len(parts))), parts)):
+        return False
+    ordered = np.sort(values)
+    return count <= len(ordered) and bool((ordered[count - 1 :] == ordered[: len(ordered) - count + 1]).any())
+
+
 def _is_on_atom(pilot: Pilot, quantile: float) -> bool:
     """Does an exact fit pass through many tied y? A smoothed one can miss them, where atoms lie close together."""
     design = pilot.problem.design
     n, rows = design.effective_rows, slice(len(design.rows))
     weights, window = design.stored.weights[rows], _window(quantile, n)
-    ordered, tied = np.sort(design.y[rows]), math.ceil(window * len(weights))
-    if tied > len(ordered) or not (ordered[tied - 1 :] == ordered[: len(ordered) - tied + 1]).any():
+    if not _has_ties(design.y[rows], math.ceil(window * len(weights))):
         return False
     if n > _MANY_ROWS and len(design.stored.dense):  # an exact fit to all rows would cost more than all the rest
         of_sample = pilot.on_sample(_SAMPLE).refitted(quantile, 0.0)

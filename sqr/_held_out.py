@@ -13,7 +13,7 @@ from ._kernels import SQUARED, check_loss
 from ._reweighting import Problem, Reweighting
 from ._robust import share_below, weighted_quantile
 from ._solvers.base import Common
-from ._threads import by_rows, each
+from ._threads import by_rows, each, summed_by_rows
 
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
 _NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
@@ -111,15 +111,25 @@ class HeldOut:
         offsets[self._far] = self._plain_losses(self._far_y.clip(-cap, cap))
         return offsets
 
-    def unavoidable(self, least_losses: Floats) -> Floats:
-        """The part of each outlier's loss that no fit avoids."""
-        return np.maximum(least_losses - self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max(), 0)
+    def less_unavoidable(self, offsets: Floats, least_losses: Floats) -> Floats:
+        """The offsets, less the part of each outlier's loss that no fit avoids."""
+        usual = self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max()
+        return offsets - np.maximum(least_losses + offsets - usual, 0)
 
     def sum_by_fold(self, values: Floats) -> Floats:
         """Of the weighted values. The rows are the last axis."""
         sums = np.empty((*values.shape[:-1], len(self._folds)))
         _sum_runs(values.reshape(-1, len(self.weights)), self.weights, self._starts, sums.reshape(-1, len(self._folds)))
         return sums
+
+    def is_worse(self, level: Level, other: Level, evidence: float) -> bool:
+        """By more than so many paired standard errors?"""
+        rise = level.mean - other.mean
+
+        def squares(weights: Floats, own: Floats, others: Floats) -> tuple[float]:
+            return (np.square(weights * (own - others - rise)).sum(),)
+
+        return bool(rise > evidence * np.sqrt(summed_by_rows(squares, self.weights, level.losses, other.losses)[0]))
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)
@@ -134,8 +144,9 @@ class HeldOut:
         return np.concatenate([fold.held_out for fold in self._folds])
 
     def _whole(self, residual: Floats) -> Floats:
-        residual = residual.copy()
-        residual[self._far] += self._far_y
+        if len(self._far):
+            residual = residual.copy()
+            residual[self._far] += self._far_y
         return residual
 
     def _plain_losses(self, residual: Floats) -> Floats:

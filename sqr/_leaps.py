@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._grid import Grid
-from ._held_out import Level
+from ._held_out import HeldOut, Level
 from ._reweighting import Reweighting
 
 STRIDE = 4  # alphas, while a minimum is sought rather than followed
@@ -14,6 +14,7 @@ _STEADY = 3  # visits in a row that were each the best so far: the slope is then
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
 _FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
 _FOOT = 0.004  # likewise: a slower fall may be chance
+_STILL_FALLING = 2.0  # paired standard errors, by which it is shown not to be
 
 
 def _fall(level: Level, last: Level) -> float:
@@ -23,8 +24,8 @@ def _fall(level: Level, last: Level) -> float:
 class Leaps:
     """Leaps down a steep slope once many columns are in; and turns back if the minimum may have been skipped."""
 
-    def __init__(self, grid: Grid, run: Reweighting, only_minimum: bool) -> None:
-        self._grid, self._run, self._only_minimum = grid, run, only_minimum
+    def __init__(self, grid: Grid, run: Reweighting, held_out: HeldOut, only_minimum: bool) -> None:
+        self._grid, self._run, self._held_out, self._only_minimum = grid, run, held_out, only_minimum
         self._length, self._overshot = 1, 0
         self._steep_from: list[Level] = []  # where the last one or two leaps began, if they were down a steep slope
 
@@ -65,8 +66,10 @@ class Leaps:
 
     def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
         """A concave penalty can have a narrow dip at the foot of the slope, so no leap may pass the foot."""
-        is_on_slope = level is not None and _fall(level, last) > _FOOT * self._run.problem.scale
-        return self._steep_from[0] if self._steep_from and not is_on_slope else None
+        if not self._steep_from or (level and _fall(level, last) > _FOOT * self._run.problem.scale):
+            return None
+        is_foot_ahead = level is not None and self._held_out.is_worse(last, level, _STILL_FALLING)  # of the last level
+        return self._steep_from[-1 if is_foot_ahead else 0]
 
 
 class TallLeaps(Leaps):
@@ -74,9 +77,9 @@ class TallLeaps(Leaps):
 
     is_under_way = True
 
-    def __init__(self, grid: Grid, run: Reweighting, only_minimum: bool, held_out_rows: float) -> None:
-        super().__init__(grid, run, only_minimum)
-        self._chance = _CHANCE * run.problem.scale / held_out_rows
+    def __init__(self, grid: Grid, run: Reweighting, held_out: HeldOut, only_minimum: bool) -> None:
+        super().__init__(grid, run, held_out, only_minimum)
+        self._chance = _CHANCE * run.problem.scale * float(held_out.weights @ held_out.weights)
         self._falls = 0  # visits in a row
 
     def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:

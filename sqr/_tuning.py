@@ -11,6 +11,7 @@ from ._compile import Floats
 from ._folds import Fold
 from ._held_out import HeldOut
 from ._reweighting import Convergence, Problem, Solution, Start, fit_level
+from ._threads import by_rows
 from ._walk import SETTLED, Search, Walk
 
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
@@ -38,10 +39,11 @@ class Curve:
         Convergence.worst([run.convergence for run in walk.runs]).warn(problem.tol, " in a fold")
         self._best, self._grid = walk.best, walk.grid
         self._is_cut_short, self._is_wide_ridge = walk.is_cut_short, walk.is_wide_ridge
+        del walk, level  # and their vectors
 
         offsets = held_out.offsets(self._best.residual)
         self._offset = float(held_out.weights @ offsets)
-        sums = np.array(fold_sums) + held_out.sum_by_fold(offsets - held_out.unavoidable(least + offsets))
+        sums = np.array(fold_sums) + held_out.sum_by_fold(by_rows(held_out.less_unavoidable, offsets, least))
         self.alphas, self.mean = np.array(alphas), np.array(means) + self._offset
         self.se = _standard_error(sums, held_out.sum_by_fold(np.ones(len(least))))
         # With few folds the standard error can be small by chance, so also allow for the rows' own scatter.

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ._batch_loop import Reach
-from ._compile import Floats
 from ._descent import FULL
 from ._grid import make_grid
 from ._held_out import HeldOut, Level
@@ -17,6 +16,7 @@ from ._leaps import STRIDE, Leaps, TallLeaps
 from ._pilot import Pilot
 from ._reweighting import Problem
 from ._robust import robust_spread, weighted_quantile
+from ._score_test import ScoreTest
 
 # The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
 # by this many paired standard errors, and the folds' Lasso fits have grown by this many columns.
@@ -51,7 +51,7 @@ def _flooded(size: float) -> float:
     return min(4 * size + 100, 1.5 * size + 200)
 
 
-def _clearly_worse(level: Level, best: Level, weights: Floats, is_wide_ridge: bool) -> bool:
+def _clearly_worse(level: Level, best: Level, held_out: HeldOut, is_wide_ridge: bool) -> bool:
     has_grown = level.size >= best.size + _STOP_GROWTH or (is_wide_ridge and best.alpha > _RIDGE_FALL * level.alpha)
     if level.size > _flooded(best.size) or (best.alpha >= _STOP_FALL * level.alpha and has_grown):
         evidence = _STOP_EVIDENCE
@@ -59,8 +59,7 @@ def _clearly_worse(level: Level, best: Level, weights: Floats, is_wide_ridge: bo
         evidence = _DEAR_EVIDENCE
     else:
         return False
-    rise = level.mean - best.mean
-    return bool(rise > evidence * np.sqrt(np.square(weights * (level.losses - best.losses - rise)).sum()))
+    return held_out.is_worse(level, best, evidence)
 
 
 class Walk:
@@ -72,10 +71,11 @@ class Walk:
         self.is_cut_short = False  # by an alpha that could not be solved, while the loss still fell
         self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
         self._may_stop = search.early_stop and self.grid.is_ours
-        self.runs, rows = held_out.runs(problem), float(1 / (held_out.weights @ held_out.weights))
+        self.runs = held_out.runs(problem)
         self._is_tall = self._may_stop and len(held_out.weights) >= _MANY_ROWS
-        given = self.grid, self.runs[0], self._may_stop and search.rule == "min"
-        self._leaps = TallLeaps(*given, rows) if self._is_tall else Leaps(*given)
+        only_minimum = self._may_stop and search.rule == "min"
+        self._leaps = (TallLeaps if self._is_tall else Leaps)(self.grid, self.runs[0], held_out, only_minimum)
+        self._test = ScoreTest(problem, self.runs, held_out.weights) if self._is_tall else None
         self._ahead: deque[Level] = deque()
 
     def __iter__(self) -> Iterator[Level]:
@@ -140,14 +140,15 @@ class Walk:
             return True
         if self._may_stop and best.alpha >= _STOP_FALL * level.alpha and self._is_perfect(best):
             return True
+        if self._test and level.mean == last.mean == best.mean and self._test.finds_only_noise(level):
+            return True
         if not self.grid.is_ours or level is best or self._falls_short_of_pilot(level):
             return False
-        if (self._search.early_stop or is_spare) and _clearly_worse(
-            level, best, self.held_out.weights, self.is_wide_ridge
-        ):
-            return True
         # Collinear columns give minima that deeper ones follow, while the model is still small.
-        return is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+        is_past = is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
+        if self._search.early_stop or is_spare:
+            is_past = is_past or _clearly_worse(level, best, self.held_out, self.is_wide_ridge)
+        return is_past and not (self._test and self._test.finds_signal(level))
 
     def _is_perfect(self, level: Level) -> bool:
         """Does it predict every held-out row? No lower alpha can beat that, and their solves are among the dearest."""
