@@ -94,7 +94,7 @@ def _stacked(requests: Sequence[Evaluation]) -> Folds:
         if anchor := common.anchor:
             slopes, intercepts, target = slopes - anchor.slopes, intercepts - anchor.intercept, anchor.residual
         slopes *= X.step / loss.bandwidth
-    support = slopes.any(axis=0).nonzero()[0]
+    support = np.flatnonzero(slopes.any(axis=0))
     factors = np.zeros((len(support), AT_ONCE), np.float64 if first.is_exact else np.float32)
     factors[:, : len(requests)] = -slopes.T[support]
     is_near, thresholds = np.any([request.near for request in requests], axis=0), [own.threshold for own in requests]

@@ -23,7 +23,7 @@ def _shift(hessian: Floats, ridge: float, coef: Floats, score: Floats, j: int, n
 
 
 @inner
-def _step_on_support(hessian: Floats, ridge: float, coef: Floats, score: Floats, penalty: Floats) -> None:
+def step_on_support(hessian: Floats, ridge: float, coef: Floats, score: Floats, penalty: Floats) -> None:
     """To the minimum with the signs fixed. A column that reaches zero on the way stays there."""
     active = np.flatnonzero(coef)
     size = len(active)
@@ -68,7 +68,7 @@ def minimise(
         if worst <= tol:
             return
         if sweep % _SWEEPS == 0 and sweep < _MOST_SWEEPS:
-            _step_on_support(hessian, ridge, coef, score, penalty)
+            step_on_support(hessian, ridge, coef, score, penalty)
 
 
 @inner_leaf

@@ -3,10 +3,11 @@
 A rare column touches a few rows, so minimising over its coefficient alone is cheap, and can be done exactly even
 where those rows have no curvature. That finds the support (Friedman, Hastie and Tibshirani, 2010). Once sweeps make
 slow progress, conjugate gradients on the support deal with the correlations (Nocedal and Wright, 2006, section 7.1).
-That needs no matrix of the selected columns.
+That needs no matrix of the selected columns; but where they are few and the rows many, their Hessian is cheaper.
 """
 
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -20,12 +21,16 @@ from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
 from .penalty import Penalty
 from .smooth import SmoothSolver, damping, is_narrow
+from .sparse_gram import Gram, newton_move
 
 _FINISHED, _PAUSED, _GIVEN_UP = range(3)
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
 _COORDINATE_SHARE = 0.05  # of its violation: the next coordinates' moves undo any more accuracy
 _OF_TARGET, _OF_KKT = 0.3, 0.01  # a sweep skips a column whose violation is below either share
 _SLOW_SWEEP = 0.2  # a sweep that leaves more than this share of the KKT residual is followed by a Newton step
+_COMMON = 10.0  # rows within a bandwidth, with which a column's loss is smooth enough for Newton's step alone
+_STALE = 0.25  # of the KKT residual: an iteration that leaves more is followed by a fresh Hessian
+_SLOW_STEP = 0.7  # an iteration that leaves more than this share is followed by a sweep over all columns
 _FAIR_STEP = 0.3  # of a Newton step; a shorter one shows that its direction was poor
 _SAME_PRODUCT = 1e-12  # a relative difference that is only rounding
 _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
@@ -100,13 +105,20 @@ def _sweep(
     penalty: Floats,
     positive: bool,
     tol: float,
+    most_rows: int,
     scratch: Floats,
-) -> None:
-    """Each move leaves the column's zeros alone, and so moves the intercept too: centring would touch every row."""
-    intercept, n = len(coef) - 1, len(rows.residual)
+) -> tuple[bool, bool]:
+    """Each move leaves the column's zeros alone, and so moves the intercept too: centring would touch every row.
+
+    A selected column with over `most_rows` is left to Newton's step. Returns whether one was, and whether any moved.
+    """
+    intercept, n, has_left, has_moved = len(coef) - 1, len(rows.residual), False, False
     for j in working:
         is_intercept, start = j == intercept, X.indptr[j]
         count, gain = n if is_intercept else X.indptr[j + 1] - start, X.inverse_sd[j]
+        if count > most_rows and coef[j] != 0.0:
+            has_left = True
+            continue
         values, score, curvature = scratch[4, :count], 0.0, 0.0
         for at in range(count):
             i = np.uint64(at if is_intercept else X.indices[start + at])
@@ -125,27 +137,17 @@ def _sweep(
             rows.residual[i], rows.slope[i], rows.curvature[i] = scratch[0, at], scratch[2, at], scratch[3, at]
         if not is_intercept:
             coef[intercept] += (new - coef[j]) * gain * X.center[j]
-        coef[j] = new
+        coef[j], has_moved = new, True
+    return has_left, has_moved
 
 
 @inner
-def _newton_step(
-    X: Columns,
-    loss: Loss,
-    spread: float,
-    coef: Floats,
-    score: Floats,
-    rows: Rows,
-    working: Ints,
-    penalty: Floats,
-    kkt: float,
-    scratch: Floats,
-) -> None:
-    """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
-    support = working[coef[working] != 0.0]
-    size, change, wide = len(support), scratch[0], np.empty(len(coef))
+def _conjugate_gradients(
+    X: Columns, coef: Floats, score: Floats, rows: Rows, support: Ints, penalty: Floats, ridge: float, change: Floats
+) -> Floats:
+    """About Newton's move. Overwrites `score` and `change`."""
+    size, wide = len(support), np.empty(len(coef))
     remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
-    ridge = damping(total(rows.curvature), spread, kkt)
     weighted_squares(X, support, rows.curvature, diagonal)
     norm = 0.0
     for a in range(size):
@@ -174,6 +176,31 @@ def _newton_step(
             norm += remainder[a] * remainder[a] / diagonal[a]
         for a in range(size):
             direction[a] = remainder[a] / diagonal[a] + norm / before * direction[a]
+    return move
+
+
+@inner
+def _newton_step(
+    X: Columns,
+    loss: Loss,
+    spread: float,
+    coef: Floats,
+    score: Floats,
+    rows: Rows,
+    working: Ints,
+    penalty: Floats,
+    kkt: float,
+    gram: Gram,
+    scratch: Floats,
+) -> None:
+    """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
+    support = working[coef[working] != 0.0]
+    size, change, wide = len(support), scratch[0], np.empty(len(coef))
+    ridge = damping(total(rows.curvature), spread, kkt)
+    if len(gram.hessian):
+        move = newton_move(X, gram, rows.curvature, ridge, support, coef, score, penalty)
+    else:
+        move = _conjugate_gradients(X, coef, score, rows, support, penalty, ridge, change)
 
     # Stopping some at zero can spoil the direction. The plain one, up to the first zero, always leads downhill.
     for stops_at_zero in (True, False):
@@ -243,22 +270,30 @@ def _descend(
     penalty: Floats,
     positive: bool,
     probe: Floats,
+    gram: Gram,
     kkt: float,
     target: float,
     max_iter: int,
 ) -> int:
     """Iterate on the working set until its KKT residual is at most `target`. Returns the iterations."""
-    scratch, iterations = np.empty((5, len(rows.residual))), 0
+    n, near_share = len(rows.residual), min(total(rows.curvature) * loss.bandwidth, 1.0)
+    common = most_rows = int(min(_COMMON / near_share, n)) if len(gram.hessian) else n
+    scratch, iterations = np.empty((5, n)), 0
     distinct = _without_duplicates(X, coef, working, penalty, positive, probe)
     while iterations < max_iter:
         iterations += 1
-        _sweep(
-            X, loss, spread, coef, rows, distinct, penalty, positive, max(_OF_TARGET * target, _OF_KKT * kkt), scratch
+        least = max(_OF_TARGET * target, _OF_KKT * kkt)
+        has_left, has_moved = _sweep(
+            X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch
         )
-        before, kkt = kkt, _residual_on(X, coef, score, rows, working, penalty, positive)
-        if kkt > target and kkt > _SLOW_SWEEP * before:
-            _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, scratch)
+        before = kkt
+        if has_moved or not has_left:
             kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
+        if kkt > target and (has_left or kkt > _SLOW_SWEEP * before):
+            _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, gram, scratch)
+            kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
+        most_rows = n if kkt > _SLOW_STEP * before else common
+        gram.is_stale[0] |= kkt > max(_STALE * before, target)
         if kkt <= target:
             break
     return iterations
@@ -266,7 +301,14 @@ def _descend(
 
 @compiled
 def _solve(
-    task: Task, coef: Floats, rows: Rows, working: WorkingSet, random_numbers: Floats, done: int, max_iter: int
+    task: Task,
+    coef: Floats,
+    rows: Rows,
+    working: WorkingSet,
+    gram: Gram,
+    random_numbers: Floats,
+    done: int,
+    max_iter: int,
 ) -> tuple[int, float, int]:
     """Go on from `done` iterations. Returns why it stopped, the KKT residual and the iterations so far."""
     (X, _, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
@@ -290,7 +332,9 @@ def _solve(
             status[COUNT] += 1
         most, target = min(max_iter - done, budget, allowance // (_PASSES * entries) + 1), inner_target(tol, left_out)
         columns, status[IS_CURRENT] = listed[: status[COUNT]], False
-        iterations = _descend(X, loss, spread, coef, score, rows, columns, penalty, positive, probe, kkt, target, most)
+        iterations = _descend(
+            X, loss, spread, coef, score, rows, columns, penalty, positive, probe, gram, kkt, target, most
+        )
         done, allowance = done + iterations, allowance - iterations * _PASSES * entries - len(X.data) - len(coef)
 
 
@@ -307,6 +351,13 @@ class SparseDescent(SmoothSolver):
 
     def _prepare(self) -> None:
         self._working = self._working._replace(listed=np.empty(0, np.int64))  # one for each solver would rival X
+        self._gram = Gram.of(self.X)
+
+    def fork(self) -> Self:
+        """The stages share the Hessian."""
+        other = super().fork()
+        other._gram = self._gram
+        return other
 
     def rest(self) -> None:
         self._residual = None
@@ -318,7 +369,7 @@ class SparseDescent(SmoothSolver):
         while reason == _PAUSED:
             yield None
             before = done
-            reason, kkt, done = _solve(task, self.coef, rows, working, _random_numbers(n), done, max_iter)
+            reason, kkt, done = _solve(task, self.coef, rows, working, self._gram, _random_numbers(n), done, max_iter)
             if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
                 rows, reason = self._after_steps(rows), _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
