@@ -25,7 +25,6 @@ _TOL, _MAX_ITER = 1e-5, 500  # only a spread is read off a pilot, so it need not
 _STEP = 0.7  # from one alpha to the next: the Lasso about doubles in size
 _LEAST_ALPHA = 1e-7  # so low that only rounding is left to fit
 _MANY, _SLOW_GAIN = 100, 0.1  # so many columns are dear; they must gain this many spreads for each column per row
-_DEAR_TOL = 0.02  # of alpha, for a fit with a large factor: it halves the iterations
 _CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
 _FALSE_ALARM = 0.01  # of the F test; a false one costs only time
 _RIDGE, _DEPENDENT = 1e-11, 1e-9  # for collinear columns; and a squared pivot that is little more than that
@@ -204,7 +203,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
         alpha, loss = descent.below(run, last.alpha, _STEP), _median_loss(design, best.scale)
         if loss.bandwidth < 0.5 * run.problem.loss.bandwidth:
             run = Reweighting(replace(first.problem, loss=loss), design.all_columns, design.y, last.coef)
-        run.problem = replace(run.problem, tol=_DEAR_TOL * alpha if run.last.is_dear else min(_TOL, 0.01 * alpha))
+        run.problem = replace(run.problem, tol=min(_TOL, 0.01 * alpha))
         last = Pilot(run.problem, alpha, run.fit(alpha)[0], run.last.residual.copy(), best.scale)
         if last.is_saturated:
             break
