@@ -42,6 +42,7 @@ class Pilot:
     coef: Floats
     residual: Floats
     scale: float
+    way: tuple[tuple[int, float], ...] = ()  # each size that the search passed, and the left-out check loss there
 
     @cached_property
     def size(self) -> int:
@@ -54,6 +55,13 @@ class Pilot:
     @cached_property
     def left_out_spread(self) -> float:
         return _spread(self.problem.design, self.left_out_residual())
+
+    def gain_beyond(self, size: float) -> float:
+        """How far the left-out check loss fell between a Lasso of that size and this one; infinite if unknown."""
+        if not self.way:
+            return math.inf
+        sizes, losses = np.transpose(sorted(step for step in self.way if step[0] <= self.size))
+        return float(np.interp(size, sizes, losses) - losses[-1])
 
     def refitted(self, quantile: float, bandwidth: float) -> "Pilot":
         before, design, start = self.problem.loss.quantile, self.problem.design, self.coef.copy()
@@ -199,6 +207,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
     first_left_out = best_left_out = first.left_out_residual()
     run, descent = Reweighting(first.problem, design.all_columns, design.y, first.coef), Descent()
     run.fit(first.alpha)
+    way = [(first.size, float(weights @ error(first_left_out, first.scale)) / 2)]
     while last.alpha > _LEAST_ALPHA and best.scale > _FLOOR * design.y_spread:
         alpha, loss = descent.below(run, last.alpha, _STEP), _median_loss(design, best.scale)
         if loss.bandwidth < 0.5 * run.problem.loss.bandwidth:
@@ -208,6 +217,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
         if last.is_saturated:
             break
         left_out = last.left_out_residual()
+        way.append((last.size, float(weights @ error(left_out, first.scale)) / 2))
         change = error(left_out, best.scale) - error(best_left_out, best.scale)
         rise = weights @ change
         grown = last.size - best.size
@@ -222,7 +232,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
         if (is_full or is_worse or is_slow) and not test.finds_signal(last):
             break
     gained = weights @ error(best_left_out, first.scale) < _CLEAR_GAIN * (weights @ error(first_left_out, first.scale))
-    return best if gained and best.scale < first.scale else first
+    return replace(best, way=tuple(way)) if gained and best.scale < first.scale else first
 
 
 def fit_pilot(design: Design, penalty_factor: Floats) -> Pilot:

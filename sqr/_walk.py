@@ -28,6 +28,7 @@ _MANY_ROWS = 20_000  # held out, from which the walk leaps wherever it can
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
+_HOPED_GAIN = 2.0  # times what the pilot gained from a size on: no larger rise of the loss would be made good
 _MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
 _PERFECT = 1e-11  # of the spread of y: a residual that is only rounding
@@ -163,6 +164,8 @@ class Walk:
             return False
         if best.size < _DEAR_SIZE:
             return True
+        if self.problem.structure.is_linear and level.mean - best.mean > _HOPED_GAIN * pilot.gain_beyond(level.size):
+            return False
         if level.size > FULL * self.held_out.training_share * self.problem.design.effective_rows:
             return False  # the folds have too few rows to follow the pilot
         factor = _AS_GOOD if best.size >= pilot.size / 2 else _BETTER

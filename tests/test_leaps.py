@@ -7,6 +7,7 @@ import pytest
 
 from sqr import SmoothedQuantileRegressorCV, _leaps, _walk
 from sqr._leaps import STRIDE
+from sqr._pilot import Pilot
 from sqr._solvers.newton import Newton
 
 
@@ -114,6 +115,22 @@ def test_the_walk_does_not_wait_for_a_pilot_that_the_folds_have_too_few_rows_to_
     monkeypatch.setattr("sqr._walk.FULL", np.inf)
     patient = SmoothedQuantileRegressorCV().fit(X, y)
     assert len(model.alphas_) < len(patient.alphas_)
+    assert model.alpha_ == patient.alpha_
+
+
+@pytest.mark.parametrize(("n", "p", "quantile", "seed"), [(600, 600, 0.5, 0), (500, 300, 0.9, 2)])
+def test_the_walk_waits_for_the_pilot_only_while_its_gain_could_undo_the_rise(monkeypatch, n, p, quantile, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    y = X[:, :150] @ rng.normal(0, 0.4, 150) + rng.standard_t(3, n)
+
+    def fit_hoping_for(gain):
+        monkeypatch.setattr(Pilot, "gain_beyond", lambda *_: gain)
+        return SmoothedQuantileRegressorCV(quantile).fit(X, y)
+
+    model = SmoothedQuantileRegressorCV(quantile).fit(X, y)
+    hasty, patient = fit_hoping_for(0.0), fit_hoping_for(np.inf)
+    assert len(hasty.alphas_) < len(model.alphas_) < len(patient.alphas_)
     assert model.alpha_ == patient.alpha_
 
 
