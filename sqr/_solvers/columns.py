@@ -34,11 +34,12 @@ def support(coef: Floats) -> Ints:
 
 
 @inner_leaf
-def total(v: Floats) -> float:
-    result = 0.0
+def total(v: Any) -> float:
+    """Summed in the vector's own precision."""
+    result = v.dtype.type(0)
     for i in range(len(v)):
         result += v[i]
-    return result
+    return np.float64(result)
 
 
 @inlined

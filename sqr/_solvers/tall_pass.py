@@ -29,7 +29,7 @@ from .._lanes import (
 )
 from .cholesky import BLOCK_ROWS, add_gram, new_block, pad_rows
 from .coarse import Singles, gather_roughly
-from .columns import COARSE_RANGE, Columns, first_from, gather
+from .columns import COARSE_RANGE, Columns, first_from, gather, total
 from .tiles import AT_ONCE, add_combinations, add_correlations
 
 BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
@@ -106,17 +106,9 @@ def _measure_rows(folds: Folds, start: int, lengths: Singles) -> None:
         for i in range(len(lengths)):
             value = step * np.float32(column[i])
             lengths[i] += value * value
-    gain = np.float32(len(lengths) / _total(lengths))
+    gain = np.float32(len(lengths) / total(lengths))
     for i in range(len(lengths)):
         lengths[i] *= gain
-
-
-@inner_leaf
-def _total(v: Any) -> float:
-    result = v.dtype.type(0)
-    for i in range(len(v)):
-        result += v[i]
-    return np.float64(result)
 
 
 @inner
@@ -181,8 +173,8 @@ def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
             slope = slopes[k, : end - start]
             _copy_weights(folds.weights[k], start, weights)
             derivatives(unit_loss, residuals[k, : end - start], weights, slope, curvature)
-            sums.totals[k, CURVATURE] += gain * _total(curvature)
-            sums.totals[k, SLOPE] += _total(slope)
+            sums.totals[k, CURVATURE] += gain * total(curvature)
+            sums.totals[k, SLOPE] += total(slope)
             if folds.thresholds[k] < np.inf:
                 _add_to_hessian(folds, k, sample, start, curvature, gain, end == stop, sums.hessians[k])
         add_correlations(folds.X.coarse, folds.near, slopes, range(start, end), sums.products)
@@ -261,8 +253,8 @@ def exact_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
             _write_out(folds, k, start, residual)
             size = _list_band(loss, residual, weights, slope, band)
             _band_derivatives(loss, residual, weights, slope, band[:size], scratch)
-            sums.totals[k, CURVATURE] += _total(scratch[3, :size])
-            sums.totals[k, SLOPE] += _total(slope)
+            sums.totals[k, CURVATURE] += total(scratch[3, :size])
+            sums.totals[k, SLOPE] += total(slope)
             if len(folds.far):
                 sums.totals[k, SIZE] += _to_singles(slope, rounded[k])
             if folds.thresholds[k] < np.inf:
