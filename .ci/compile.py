@@ -14,7 +14,7 @@ rare = sparse.csc_array((rng.random((60, 200)) < 0.05) * 1.0)
 
 def other_solvers() -> None:
     """With no automatic scale, which would need the default solver."""
-    for X, options in [(small, {"bandwidth": 0}), (small, {"l1_ratio": 0.5}), (rare, {}), (tall, {})]:
+    for X, options in [(small, {"bandwidth": 0}), (small, {"l1_ratio": 0.5}), (rare, {})]:
         SmoothedQuantileRegressor(alpha=0.1, scale=1, **options).fit(X, rng.standard_normal(X.shape[0]))
 
 
@@ -22,4 +22,5 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(1) as pool:
         others = pool.submit(other_solvers)
         SmoothedQuantileRegressorCV().fit(small, small[:, 0] + rng.standard_normal(60))
+        SmoothedQuantileRegressor(alpha=0.1, scale=1).fit(tall, rng.standard_normal(len(tall)))
         others.result()
