@@ -1,6 +1,7 @@
 """A rough median regression that separates signal from noise. `scale="auto"` is the spread of its residuals."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -15,7 +16,7 @@ from ._penalties import PENALTIES
 from ._reweighting import Problem, Reweighting
 from ._robust import MAD_TO_SD, weighted_quantile
 from ._solvers.columns import gather, support
-from ._threads import CACHED_ROWS, by_rows, in_row_pieces, summed_by_rows
+from ._threads import CACHED_ROWS, by_rows, in_row_pieces, pieces, summed_by_rows
 
 _FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
 _MOST_ROUNDS = 12
@@ -29,6 +30,7 @@ _CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change
 _FALSE_ALARM = 0.01  # of the F test; a false one costs only time
 _RIDGE, _DEPENDENT = 1e-11, 1e-9  # for collinear columns; and a squared pivot that is little more than that
 _MOST_TESTED = 1000  # columns, since the F test's cost grows with their cube
+_BLOCK = 50_000  # entries of X that the test holds at once: enough for BLAS
 # From so many rows on, the search is dear. It is spared if all columns together explain under this share of a variance.
 _MANY_ROWS, _HOPELESS = 20_000, 0.07  # a clear gain takes 0.19
 
@@ -162,21 +164,28 @@ class _LinearTest:
                 self._rows[:-1] += np.random.default_rng(0).integers(np.diff(self._rows))
             self._roots = np.sqrt(design.stored.weights[self._rows])
 
-    @cached_property
-    def _columns_and_factor(self) -> tuple[Floats, Floats]:
+    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """The rows, a few at a time: all at once, they could take a hundred times the memory of sparse X."""
         X = self._design.all_columns
-        block = np.empty((len(X.center), len(self._rows)))
-        gather(X, np.arange(len(block)), self._rows, self._roots, block)
-        gram = block @ block.T
+        for some in pieces(len(self._rows), _BLOCK // len(X.center)):
+            block = np.empty((len(X.center), some.stop - some.start))
+            gather(X, np.arange(len(block)), self._rows[some], self._roots[some], block)
+            yield some, block
+
+    @cached_property
+    def _factor(self) -> Floats:
+        gram = np.zeros((self._design.n_columns + 1,) * 2, order="F")
+        for _, block in self._blocks():
+            gram = linalg.blas.dsyrk(1.0, block.T, beta=1.0, c=gram, trans=True, lower=True, overwrite_c=True)
         gram[np.diag_indices_from(gram)] += _RIDGE * np.square(self._roots).sum()
-        return block, linalg.cholesky(gram, lower=True)
+        return linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)  # type: ignore[no-any-return]
 
     def _share_left(self, fit: Pilot) -> float:
         """Of the residual's variance, once all columns have explained what they can."""
-        block, factor = self._columns_and_factor
         clipped = fit.residual[self._rows].clip(-CLIP / 2 * fit.scale, CLIP / 2 * fit.scale)
         response = self._roots * (clipped - np.average(clipped, weights=self._roots**2) * self._design.fit_intercept)
-        explained = np.square(linalg.solve_triangular(factor, block @ response, lower=True)).sum()
+        products = sum(block @ response[some] for some, block in self._blocks())
+        explained = np.square(linalg.solve_triangular(self._factor, products, lower=True, check_finite=False)).sum()
         return max(1 - explained / total, 0.0) if (total := float(response @ response)) else 1.0
 
     def finds_signal(self, fit: Pilot) -> bool:
@@ -188,7 +197,7 @@ class _LinearTest:
     def rules_out_signal(self, fit: Pilot) -> bool:
         if not self._is_possible or self._design.effective_rows < _MANY_ROWS:
             return False
-        pivots, n = self._columns_and_factor[1].diagonal(), len(self._rows)
+        pivots, n = self._factor.diagonal(), len(self._rows)
         rank = np.count_nonzero(pivots**2 > _DEPENDENT * np.square(self._roots).sum())
         return bool(self._share_left(fit) * n / (n - rank) > 1 - _HOPELESS)
 

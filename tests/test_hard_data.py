@@ -40,6 +40,15 @@ def test_fifty_times_as_many_columns_as_rows(bandwidth):
     assert model.coef_[0] == pytest.approx(3, abs=0.5)
 
 
+@pytest.mark.parametrize("shape", [(2000, 300), (3500, 800)])
+def test_sparse_data_with_a_few_hundred_columns_is_never_made_dense(shape):
+    rng = np.random.default_rng(0)
+    rare = sparse.csc_array((rng.random(shape) < 0.003) * 1.0)
+    response, model = rng.standard_normal(shape[0]), ModelCV()
+    model.fit(rare, response)  # compiled before memory is traced
+    assert peak_bytes(lambda: model.fit(rare, response)) < rare.toarray().nbytes
+
+
 def test_many_rows_take_memory_in_proportion():
     ModelCV().fit(X, y)  # compiled before memory is traced
     tall, response = make_data(200_000, 40)
