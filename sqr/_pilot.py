@@ -212,11 +212,16 @@ def _hidden_signals(first: Pilot) -> Pilot:
     def error(left_out: Floats, scale: float) -> Floats:
         return by_rows(lambda values: np.minimum(np.abs(values), CLIP * scale), left_out)
 
+    def check_loss(left_out: Floats) -> float:
+        """Clipped at the first scale, so that all fits compare."""
+        return float(weights @ error(left_out, first.scale)) / 2
+
     best = last = first
-    first_left_out = best_left_out = first.left_out_residual()
+    best_left_out = first.left_out_residual()
+    first_loss = best_loss = check_loss(best_left_out)
     run, descent = Reweighting(first.problem, design.all_columns, design.y, first.coef), Descent()
     run.fit(first.alpha)
-    way = [(first.size, float(weights @ error(first_left_out, first.scale)) / 2)]
+    way = [(first.size, first_loss)]
     while last.alpha > _LEAST_ALPHA and best.scale > _FLOOR * design.y_spread:
         alpha, loss = descent.below(run, last.alpha, _STEP), _median_loss(design, best.scale)
         if loss.bandwidth < 0.5 * run.problem.loss.bandwidth:
@@ -226,7 +231,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
         if last.is_saturated:
             break
         left_out = last.left_out_residual()
-        way.append((last.size, float(weights @ error(left_out, first.scale)) / 2))
+        way.append((last.size, last_loss := check_loss(left_out)))
         change = error(left_out, best.scale) - error(best_left_out, best.scale)
         rise = weights @ change
         grown = last.size - best.size
@@ -234,13 +239,13 @@ def _hidden_signals(first: Pilot) -> Pilot:
         if rise < -1e-3 * best.scale and not is_slow:
             # The noise's variance lies between those of the residuals with and without their own rows.
             best = last = replace(last, scale=_spread(design, left_out * math.sqrt(1 - last.size / n)))
-            best_left_out = left_out
+            best_left_out, best_loss = left_out, last_loss
             continue
         is_full = last.size >= design.n_free
         is_worse = grown >= GROWTH and rise > np.linalg.norm(weights * (change - rise))
         if (is_full or is_worse or is_slow) and not test.finds_signal(last):
             break
-    gained = weights @ error(best_left_out, first.scale) < _CLEAR_GAIN * (weights @ error(first_left_out, first.scale))
+    gained = best_loss < _CLEAR_GAIN * first_loss
     return replace(best, way=tuple(way)) if gained and best.scale < first.scale else first
 
 
