@@ -12,7 +12,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -74,12 +77,33 @@ class _MendingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class _OwnCallees(JITCodeLibrary):
+    """Machine code that calls its own copy of each function that it needs.
+
+    numba optimises a callee again within each caller, which can reorder its sums, and then calls whichever copy the
+    process loaded first. A process that has just compiled would round differently from one that reads the cache.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _OwnCallees(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
 def compiled(function: _Function, allocates: bool = True) -> _Function:
     """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:
-        options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+        options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates, "pipeline_class": _Compiler}
         dispatcher = numba.njit(**options)(function)
         if _CACHE is not None:
             dispatcher._cache = _MendingCache(function)  # what cache=True does, with our class

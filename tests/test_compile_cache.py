@@ -1,4 +1,6 @@
 import importlib.util
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -72,3 +74,27 @@ def test_two_installs_of_one_source_share_the_cache(tmp_path, monkeypatch):
         twice = _compile.compiled(module.twice)
         hits.append((twice(2), len(twice.stats.cache_hits)))
     assert hits == [(4, 0), (4, 1)]
+
+
+_SOLVING = """
+import numpy as np
+from sqr._compile import compiled
+from sqr._solvers.cholesky import set_right_side, solve
+
+@compiled
+def solved(U, size, v):
+    set_right_side(U, size, v)
+    solve(U, size, 1.0, v)
+    return v
+
+U = np.random.default_rng(0).random((70, 70)) + 5 * np.eye(70)
+print(solved(U, 63, np.ones(63)).tobytes().hex(), len(solved.stats.cache_hits))
+"""
+
+
+def test_a_process_that_compiles_rounds_like_one_that_reads_the_cache(tmp_path):
+    (tmp_path / "solving.py").write_text(_SOLVING)
+    command, variables = [sys.executable, tmp_path / "solving.py"], {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (subprocess.check_output(command, env=variables, text=True).split() for _ in range(2))
+    assert (first[1], second[1]) == ("0", "1")
+    assert first[0] == second[0]
