@@ -21,6 +21,9 @@ _ROUNDING = 1e-7  # the same, of the spread of y
 _SETTLED = 2 / 3  # a narrower kernel than this share of the last is worth another round
 _SUSPECT = 0.5  # of the window: an error in the training rows' share below the fit that calls for a second look
 _CLEARLY = 1.01  # standard errors: with a round number of rows, a share can be off by exactly one
+# With so many columns the kernel is wide, and a narrower one is dear. It must then be off by more than chance, too.
+_MANY_COLUMNS, _BEYOND_CHANCE = 100, 2.3
+_BLUR = 1 / 3  # of the kernel that suits their left-out residuals: such a fit's own error hides any narrower spike
 _MOST_ROUNDS = 15
 _MANY_ROWS, _SAMPLE = 30_000, 10_000  # from the first on, an atom must first show in a sample of the second
 
@@ -119,11 +122,23 @@ def corrected_bandwidth(pilot: Pilot, loss: Loss, coef: Floats) -> float:
     return narrower if narrower < loss.bandwidth / 2 else loss.bandwidth
 
 
+def _hides_spike(pilot: Pilot, left_out: Floats, share: float) -> bool:
+    """A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not."""
+    design, (_, quantile, bandwidth) = pilot.problem.design, pilot.problem.loss
+    seen, unseen = (design.stored.weights @ (residual < 0) - share for residual in (pilot.residual, left_out))
+    smaller, larger = sorted((abs(seen), abs(unseen)))
+    if seen * unseen <= 0 or smaller <= _CLEARLY * math.sqrt(quantile * (1 - quantile) / design.effective_rows):
+        return False
+    if pilot.size < _MANY_COLUMNS:
+        return True
+    gaps = special.ndtr(np.abs(pilot.residual) / -bandwidth)  # between each row's real share and its smoothed one
+    return bool(larger > _BEYOND_CHANCE * np.linalg.norm(design.stored.weights * gaps))
+
+
 def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> float:
     """Refit the pilot at the quantile with ever narrower kernels, until one suits its residuals or none does."""
     design = pilot.problem.design
-    n, weights = design.effective_rows, design.stored.weights
-    least = rate * max(_ATOM * pilot.scale, _ROUNDING * design.y_spread)
+    weights, least = design.stored.weights, rate * max(_ATOM * pilot.scale, _ROUNDING * design.y_spread)
     for _ in range(_MOST_ROUNDS):
         if bandwidth <= least:
             return 0.0
@@ -132,9 +147,8 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         # With an intercept, the smoothed share below the fit is the quantile.
         share = min(max(float(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth)), 1e-9), 1 - 1e-9)
         narrower = rate * _spread_near(pilot, left_out, share)
-        # A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not.
-        seen, unseen = (weights @ (residual < 0) - share for residual in (pilot.residual, left_out))
-        if seen * unseen > 0 and min(abs(seen), abs(unseen)) > _CLEARLY * math.sqrt(quantile * (1 - quantile) / n):
+        is_blurred = pilot.size >= _MANY_COLUMNS and bandwidth < _BLUR * narrower
+        if not is_blurred and _hides_spike(pilot, left_out, share):
             narrower = min(narrower, bandwidth / 2)
         if narrower > _SETTLED * bandwidth:
             break

@@ -229,3 +229,21 @@ def test_a_sample_tells_whether_a_tall_fit_passes_through_ties(monkeypatch, kind
     monkeypatch.setattr(Simplex, "_prepare", lambda solver: (exact_rows.append(len(solver.y)), prepare(solver)))
     model = Model(alpha=0.02, fit_intercept=fit_intercept).fit(X, y)
     assert (model.bandwidth_ == 0) == (max(exact_rows) == n) == is_exact
+
+
+def test_many_columns_seldom_narrow_the_kernel_by_chance():
+    narrowed = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((400, 400))
+        model = Model(alpha=0.1).fit(X, X[:, :130] @ rng.normal(0, 0.5, 130) + rng.standard_t(3, 400))
+        narrowed += model.bandwidth_ < 0.6 * model.scale_
+    assert narrowed <= 1
+
+
+def test_many_columns_and_skewed_noise_do_not_narrow_the_kernel_without_end():
+    for seed in range(14):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((500, 250))
+        model = Model(alpha=0.1).fit(X, X[:, :130] @ rng.normal(0, 0.5, 130) + rng.lognormal(0, 1.3, 500))
+        assert model.bandwidth_ > 0.12 * model.scale_
