@@ -54,10 +54,6 @@ class Pilot:
     def is_saturated(self) -> bool:
         return self.size > FULL * self.problem.design.effective_rows
 
-    @cached_property
-    def left_out_spread(self) -> float:
-        return _spread(self.problem.design, self.left_out_residual())
-
     def gain_beyond(self, size: float) -> float:
         """How far the left-out check loss fell between a Lasso of that size and this one; infinite if unknown."""
         if not self.way:

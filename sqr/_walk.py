@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ._batch_loop import Reach
-from ._descent import FULL
+from ._compile import Floats
+from ._descent import CLIP, FULL
 from ._grid import make_grid
 from ._held_out import HeldOut, Level
 from ._leaps import STRIDE, Leaps, TallLeaps
 from ._pilot import Pilot
 from ._reweighting import Problem
-from ._robust import robust_spread, weighted_quantile
+from ._robust import weighted_quantile
 from ._score_test import ScoreTest
 
 # The early stop needs all three: the alpha has fallen by this factor since the best one, the loss is higher
@@ -52,6 +53,11 @@ def _flooded(size: float) -> float:
     return min(4 * size + 100, 1.5 * size + 200)
 
 
+def _typical_size(residual: Floats, weights: Floats, scale: float) -> float:
+    """A clipped mean. Of two like fits, the medians would differ twice as much by chance."""
+    return float(weights @ np.minimum(np.abs(residual), CLIP / 2 * scale))
+
+
 def _clearly_worse(level: Level, best: Level, held_out: HeldOut, is_wide_ridge: bool) -> bool:
     has_grown = level.size >= best.size + _STOP_GROWTH or (is_wide_ridge and best.alpha > _RIDGE_FALL * level.alpha)
     if level.size > _flooded(best.size) or (best.alpha >= _STOP_FALL * level.alpha and has_grown):
@@ -78,12 +84,15 @@ class Walk:
         self._leaps = (TallLeaps if self._is_tall else Leaps)(self.grid, self.runs[0], held_out, only_minimum)
         self._test = ScoreTest(problem, self.runs, held_out.weights) if self._is_tall else None
         self._ahead: deque[Level] = deque()
+        self._passed: dict[int, Level] = {}  # by position: fitted before the walk turned back
 
     def __iter__(self) -> Iterator[Level]:
         index, last, leaps = 0, None, self._leaps
         while True:
             level = self._visit(index, last)
             if last and (origin := leaps.turning_back(index, level, last, self.best)):
+                if not self._is_tall:  # there, the leaps and the score test read the solvers' own state
+                    self._passed |= {own.position: own for own in (last, level) if own and own is not origin}
                 index, last = origin.position + 1, origin
                 self.best: Level = min(self.best, origin, key=lambda other: other.position)
                 continue
@@ -112,7 +121,8 @@ class Walk:
         return Reach(before_fall + 1, size + _STOP_GROWTH, _flooded(size))
 
     def _fit_ahead(self, index: int, last: Level | None) -> Iterator[Level]:
-        alphas, held_out = self.grid.levels[index : max(self.grid.count, index + 1)], self.held_out
+        end = min([max(self.grid.count, index + 1), *(position for position in self._passed if position > index)])
+        alphas, held_out = self.grid.levels[index:end], self.held_out
         fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail=index >= self.grid.count)
         if len(fitted.sizes):
             residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)
@@ -124,7 +134,7 @@ class Walk:
     def _visit(self, index: int, last: Level | None) -> Level | None:
         """None if it is a spare alpha that cannot be solved."""
         if not self._ahead:
-            self._ahead.extend(self._fit_ahead(index, last))
+            self._ahead.extend([self._passed.pop(index)] if index in self._passed else self._fit_ahead(index, last))
         if not self._ahead:
             return None
         level = self._ahead.popleft()
@@ -173,7 +183,8 @@ class Walk:
         used = min(pilot.size / self.problem.design.effective_rows, self.held_out.training_share * _MOST_USED)
         factor *= np.sqrt((1 - used) / (1 - used / self.held_out.training_share))
         deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
-        return robust_spread(deviations, weights) > factor * pilot.left_out_spread
+        own = _typical_size(pilot.left_out_residual(), self.problem.design.stored.weights, pilot.scale)
+        return bool(_typical_size(deviations, weights, pilot.scale) > factor * own)
 
     def _is_too_far_in(self, pilot: Pilot, level: Level) -> bool:
         """In a tail, each column pulls a fit towards the median. Pulled so far, would the pilot lose to the best?"""

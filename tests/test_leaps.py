@@ -110,7 +110,7 @@ def test_with_few_columns_left_the_walk_leaps_to_zero():
 def test_the_walk_does_not_wait_for_a_pilot_that_the_folds_have_too_few_rows_to_follow(monkeypatch):
     rng = np.random.default_rng(1)
     X = rng.standard_normal((300, 300))
-    y = X[:, :130] @ rng.standard_t(3, 130) + 0.5 * rng.standard_t(3, 300)
+    y = X[:, :130] @ rng.standard_t(3, 130) + 0.2 * rng.standard_t(3, 300)
     model = SmoothedQuantileRegressorCV().fit(X, y)
     monkeypatch.setattr("sqr._walk.FULL", np.inf)
     patient = SmoothedQuantileRegressorCV().fit(X, y)
@@ -174,3 +174,19 @@ def test_a_long_gentle_slope_is_leapt_down_and_its_foot_is_found(monkeypatch):
         model = SmoothedQuantileRegressorCV(scale=1, bandwidth=0.5, penalty="l1").fit(X[:500], y[:500])
         assert model.cv_mean_.min() == 100
         assert len(model.alphas_) < 0.7 * foot
+
+
+def test_a_walk_that_turns_back_fits_no_alpha_twice(monkeypatch):
+    X, y = many_signals(np.geomspace(2, 0.05, 150))
+    fitted, fit_ahead = [], _walk.Walk._fit_ahead
+
+    def noted(*arguments):
+        for level in fit_ahead(*arguments):
+            fitted.append(level.position)
+            yield level
+
+    monkeypatch.setattr(_walk.Walk, "_fit_ahead", noted)
+    leaping = SmoothedQuantileRegressorCV().fit(X, y)
+    assert fitted != sorted(fitted) == sorted(set(fitted))
+    whole = SmoothedQuantileRegressorCV(early_stop=False).fit(X, y)
+    np.testing.assert_allclose(leaping.cv_mean_, whole.cv_mean_[np.isin(whole.alphas_, leaping.alphas_)], rtol=1e-4)
