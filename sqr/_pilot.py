@@ -1,22 +1,21 @@
 """A rough median regression that separates signal from noise. `scale="auto"` is the spread of its residuals."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg, special
 
 from ._compile import Floats, compiled_leaf
 from ._descent import CLIP, FULL, GROWTH, Descent
 from ._design import Design
 from ._kernels import GAUSSIAN, Loss, derivatives, paper_bandwidth
+from ._linear_test import CLEAR_GAIN, LinearTest
 from ._penalties import PENALTIES
 from ._reweighting import Problem, Reweighting
 from ._robust import MAD_TO_SD, weighted_quantile
-from ._solvers.columns import gather, support
-from ._threads import CACHED_ROWS, by_rows, in_row_pieces, pieces, summed_by_rows
+from ._solvers.columns import support
+from ._threads import CACHED_ROWS, by_rows, in_row_pieces, summed_by_rows
 
 _FLOOR = 1e-6  # of the spread of y: what a perfect fit gets
 _MOST_ROUNDS = 12
@@ -26,13 +25,6 @@ _TOL, _MAX_ITER = 1e-5, 500  # only a spread is read off a pilot, so it need not
 _STEP = 0.7  # from one alpha to the next: the Lasso about doubles in size
 _LEAST_ALPHA = 1e-7  # so low that only rounding is left to fit
 _MANY, _SLOW_GAIN = 100, 0.1  # so many columns are dear; they must gain this many spreads for each column per row
-_CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
-_FALSE_ALARM = 0.01  # of the F test; a false one costs only time
-_RIDGE, _DEPENDENT = 1e-11, 1e-9  # for collinear columns; and a squared pivot that is little more than that
-_MOST_TESTED = 1000  # columns, since the F test's cost grows with their cube
-_BLOCK = 50_000  # entries of X that the test holds at once: enough for BLAS
-# From so many rows on, the search is dear. It is spared if all columns together explain under this share of a variance.
-_MANY_ROWS, _HOPELESS = 20_000, 0.07  # a clear gain takes 0.19
 
 
 @dataclass(frozen=True)
@@ -147,62 +139,11 @@ def _plain_signals(design: Design, penalised: Floats) -> Pilot:
     return Pilot(lasso, alpha, coef, residual, scale)
 
 
-class _LinearTest:
-    """Do all columns together explain a residual? An F test, which sees what no one column's score shows."""
-
-    def __init__(self, design: Design) -> None:
-        n, p = len(design.rows), design.n_columns + 1
-        self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
-        if self._is_possible:
-            count = min(n, 3 * p + 1000)  # enough to see a large gain
-            self._rows = np.linspace(0, n - 1, count).astype(np.int64)
-            if n >= _MANY_ROWS:  # a file's rows may have a period, such as a week
-                self._rows[:-1] += np.random.default_rng(0).integers(np.diff(self._rows))
-            self._roots = np.sqrt(design.stored.weights[self._rows])
-
-    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """The rows, a few at a time: all at once, they could take a hundred times the memory of sparse X."""
-        X = self._design.all_columns
-        for some in pieces(len(self._rows), _BLOCK // len(X.center)):
-            block = np.empty((len(X.center), some.stop - some.start))
-            gather(X, np.arange(len(block)), self._rows[some], self._roots[some], block)
-            yield some, block
-
-    @cached_property
-    def _factor(self) -> Floats:
-        gram = np.zeros((self._design.n_columns + 1,) * 2, order="F")
-        for _, block in self._blocks():
-            gram = linalg.blas.dsyrk(1.0, block.T, beta=1.0, c=gram, trans=True, lower=True, overwrite_c=True)
-        gram[np.diag_indices_from(gram)] += _RIDGE * np.square(self._roots).sum()
-        return linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)  # type: ignore[no-any-return]
-
-    def _share_left(self, fit: Pilot) -> float:
-        """Of the residual's variance, once all columns have explained what they can."""
-        clipped = fit.residual[self._rows].clip(-CLIP / 2 * fit.scale, CLIP / 2 * fit.scale)
-        response = self._roots * (clipped - np.average(clipped, weights=self._roots**2) * self._design.fit_intercept)
-        products = sum(block @ response[some] for some, block in self._blocks())
-        explained = np.square(linalg.solve_triangular(self._factor, products, lower=True, check_finite=False)).sum()
-        return max(1 - explained / total, 0.0) if (total := float(response @ response)) else 1.0
-
-    def finds_signal(self, fit: Pilot) -> bool:
-        if not self._is_possible:
-            return False
-        left, p, n = self._share_left(fit), self._design.n_columns + 1, len(self._rows)
-        return left * n / (n - p) < _CLEAR_GAIN**2 and bool(special.betainc((n - p) / 2, p / 2, left) < _FALSE_ALARM)
-
-    def rules_out_signal(self, fit: Pilot) -> bool:
-        if not self._is_possible or self._design.effective_rows < _MANY_ROWS:
-            return False
-        pivots, n = self._factor.diagonal(), len(self._rows)
-        rank = np.count_nonzero(pivots**2 > _DEPENDENT * np.square(self._roots).sum())
-        return bool(self._share_left(fit) * n / (n - rank) > 1 - _HOPELESS)
-
-
 def _hidden_signals(first: Pilot) -> Pilot:
     """Lower alpha while that predicts better: many like signals, or a contrast, hide behind one another."""
     design = first.problem.design
-    weights, n, test = design.stored.weights, design.effective_rows, _LinearTest(design)
-    if test.rules_out_signal(first):
+    weights, n, test = design.stored.weights, design.effective_rows, LinearTest(design)
+    if test.rules_out_signal(first.residual, first.scale):
         return first
 
     def error(left_out: Floats, scale: float) -> Floats:
@@ -239,9 +180,9 @@ def _hidden_signals(first: Pilot) -> Pilot:
             continue
         is_full = last.size >= design.n_free
         is_worse = grown >= GROWTH and rise > np.linalg.norm(weights * (change - rise))
-        if (is_full or is_worse or is_slow) and not test.finds_signal(last):
+        if (is_full or is_worse or is_slow) and not test.finds_signal(last.residual, last.scale):
             break
-    gained = best_loss < _CLEAR_GAIN * first_loss
+    gained = best_loss < CLEAR_GAIN * first_loss
     return replace(best, way=tuple(way)) if gained and best.scale < first.scale else first
 
 

@@ -21,6 +21,8 @@ _DRAWS = 500
 _CONFIDENCE = 0.9
 _MARGIN = 1.1
 _BATCH_ENTRIES = 500_000
+# For sparse X, a batch has so many entries for each stored one, lest it outweigh X; but enough to be worth its Python.
+_PER_STORED, _LEAST_ENTRIES = 2, 30_000
 _MEASURED = 60  # of each batch's draws: a few more than the 51 largest, on which the 90% point rests
 # With so many rows, and so many for each column, a batch is too few draws to be worth a pass over X.
 _MANY_ROWS, _ROWS_PER_COLUMN = _BATCH_ENTRIES // _MEASURED, 20
@@ -43,6 +45,12 @@ def _stored(design: Design) -> Any:
     return X.dense[:p, :n] if len(X.dense) else sparse.csr_array((X.data, X.indices, X.indptr[:-1]), (p, n))
 
 
+def _batch_size(design: Design) -> int:
+    X = design.stored
+    entries = _BATCH_ENTRIES if len(X.dense) else min(max(_PER_STORED * len(X.data), _LEAST_ENTRIES), _BATCH_ENTRIES)
+    return max(entries // max(len(design.rows), design.n_columns), 1)
+
+
 def _scores_in_one_pass(design: Design, tau: float, random: np.random.RandomState) -> Floats:
     """A row for each draw. The draws are made first, and kept as bits."""
     X, n, p = design.all_columns, len(design.rows), design.n_columns
@@ -60,7 +68,7 @@ def _scores_in_one_pass(design: Design, tau: float, random: np.random.RandomStat
 
 def _scores_in_batches(design: Design, tau: float, random: np.random.RandomState) -> Iterator[Floats]:
     X, n, p, stored = design.all_columns, len(design.rows), design.n_columns, _stored(design)
-    for batch in pieces(_DRAWS, _BATCH_ENTRIES // max(n, p)):
+    for batch in pieces(_DRAWS, _batch_size(design)):
         slopes = (tau - (random.random_sample((batch.stop - batch.start, n)) <= tau)) * X.weights[:n]
         yield (slopes @ stored.T - np.outer(slopes.sum(axis=1), X.center[:p])) * X.inverse_sd[:p]
 
@@ -89,7 +97,7 @@ def _of_columns(problem: Problem, random: np.random.RandomState) -> Floats:
     # Single precision finds the largest scores in half the time; double precision then measures those that matter.
     single, relative_gain = stored.astype(np.float32), (gain / (gain.max() or 1.0)).astype(np.float32)
     center, weights = X.center[:p].astype(np.float32), X.weights[:n].astype(np.float32)
-    batch, largest = max(1, _BATCH_ENTRIES // max(n, p)), []
+    batch, largest = _batch_size(design), []
     for start in range(0, _DRAWS, batch):
         below = random.random_sample((min(batch, _DRAWS - start), n)) <= tau
         slopes = (np.float32(tau) - below) * weights

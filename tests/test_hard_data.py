@@ -8,6 +8,7 @@ import pytest
 from reference import kkt_residual, make_data
 from scipy import sparse
 
+from benchmarks.large import one_hot
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 
@@ -47,6 +48,15 @@ def test_sparse_data_with_a_few_hundred_columns_is_never_made_dense(shape):
     response, model = rng.standard_normal(shape[0]), ModelCV()
     model.fit(rare, response)  # compiled before memory is traced
     assert peak_bytes(lambda: model.fit(rare, response)) < rare.toarray().nbytes
+
+
+@pytest.mark.parametrize("kind", [Model, ModelCV])
+def test_small_sparse_data_take_memory_in_proportion(kind):
+    rng = np.random.default_rng(0)
+    rare, coef = one_hot(rng, 4000, 803)
+    response = rare @ coef + rng.standard_t(3, 4000)
+    kind().fit(rare, response)  # compiled before memory is traced
+    assert peak_bytes(lambda: kind().fit(rare, response)) < 9 * (rare.data.nbytes + rare.indices.nbytes)
 
 
 def test_many_rows_take_memory_in_proportion():

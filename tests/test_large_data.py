@@ -286,13 +286,13 @@ def test_on_many_rows_the_pilot_searches_only_where_a_signal_may_hide(monkeypatc
         days = 1 if kind == "contrast" else np.arange(n) % 7 == 3
         X[:, 2] = X[:, 1] + 0.003 * X[:, 2] * days
         y += 1000 * (X[:, 2] - X[:, 1])
-    verdicts, rules_out = [], _pilot._LinearTest.rules_out_signal
+    verdicts, rules_out = [], _pilot.LinearTest.rules_out_signal
 
-    def overruled(test, fit):
-        verdicts.append(rules_out(test, fit))
+    def overruled(*arguments):
+        verdicts.append(rules_out(*arguments))
         return False
 
     scale = SmoothedQuantileRegressor(alpha=0.1).fit(X, y).scale_
-    monkeypatch.setattr(_pilot._LinearTest, "rules_out_signal", overruled)
+    monkeypatch.setattr(_pilot.LinearTest, "rules_out_signal", overruled)
     assert SmoothedQuantileRegressor(alpha=0.1).fit(X, y).scale_ == scale < 0.13
     assert verdicts == ["contrast" not in kind]

@@ -42,10 +42,13 @@ class Common:
     anchor: Anchor | None = None
 
 
+def room_for(needed: int) -> int:
+    """The side of a matrix that can still grow. It is no power of two, since those alias in the processor's cache."""
+    return (needed + min(needed // 2, 48 + needed // 16)) // 16 * 16 + 24
+
+
 def enlarged(square: Floats, needed: int) -> Floats:
-    """A copy with room to grow. Its side is no power of two, since those alias in the processor's cache."""
-    side = (needed + min(needed // 2, 48 + needed // 16)) // 16 * 16 + 24
-    result = np.empty((side, side))
+    result = np.empty((room_for(needed),) * 2)
     result[: len(square), : len(square)] = square
     return result
 

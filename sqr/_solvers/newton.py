@@ -5,7 +5,7 @@ import numpy as np
 from .._compile import Floats, OneSignature
 from . import cholesky, large_factor, narrowing, packing
 from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
-from .base import enlarged
+from .base import enlarged, room_for
 from .lockstep import Steps
 from .newton_loop import FINISHED, NEEDS_FACTOR, NEEDS_ROOM, NEEDS_SCREENING, State, scratch_for, solve_in
 from .optimality import Screening, known_residual
@@ -108,10 +108,14 @@ class Newton(SmoothSolver):
 
     def make_room(self) -> bool:
         """For the active columns in the factor. False if there was enough."""
-        factor, needed = self.state.active.factor, int(self._active.status["n_active"][0]) + cholesky.SPARE
-        if needed > len(factor):
-            self._active = self._active._replace(factor=enlarged(factor, needed))
-        return needed > len(factor)
+        if (needed := int(self.state.active.status["n_active"][0]) + cholesky.SPARE) <= len(self._active.factor):
+            return False
+        self._pack_factor()  # or the old and the new one would both be held
+        if self._packed:
+            self._packed = self._packed._replace(room=room_for(needed))
+        else:
+            self._active = self._active._replace(factor=enlarged(self._active.factor, needed))
+        return True
 
     def _pack_factor(self) -> None:
         factor, size = self._active.factor, int(self._active.status["n_factored"][0])
