@@ -35,7 +35,7 @@ def _rate(pilot: Pilot, quantile: float) -> float:
     """
     design, variance = pilot.problem.design, quantile * (1 - quantile)
     n = design.effective_rows
-    for_selection = math.sqrt(variance) * (math.log(design.n_columns) / n) ** 0.25
+    for_selection = math.sqrt(variance) * (math.log(design.n_varying) / n) ** 0.25
     return max(for_selection, min((pilot.size / (4 * variance) + math.log(n)) / n, 1.0) ** 0.4)
 
 

@@ -128,7 +128,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         # Indicators can leave many fits equally good. The format then picks one, and must not for explicit settings.
         if isinstance(self.bandwidth, str) and self.scale == "auto":
             X = in_faster_format(X)
-        return Posed(self, Design.build(X, y, weights, bool(self.fit_intercept)), factor, structure)
+        design = Design.build(X, y, weights, bool(self.fit_intercept))
+        if labels is None:  # a group's weight counts its empty columns
+            design = design.without_empty_columns()
+        return Posed(self, design, factor[design.kept], structure)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
@@ -199,7 +202,7 @@ class Posed:
         if bandwidth == "auto" and model.scale == "auto":
             bandwidth = automatic_bandwidth(self.pilot, quantile)
         elif bandwidth == "auto":
-            bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, design.n_columns)
+            bandwidth = scale * paper_bandwidth(quantile, design.effective_rows, design.width)
         structure = self.structure.with_l1_ratio(l1_ratio)
         if bandwidth == 0 and not structure.is_linear:  # an automatic choice, since the user's is refused
             bandwidth = nearly_exact_bandwidth(self.pilot, quantile)

@@ -39,15 +39,22 @@ def _log_ways(among: int, chosen: float) -> float:
     return float(special.gammaln(among + 1) - special.gammaln(chosen + 1) - special.gammaln(among - chosen + 1))
 
 
+def _varying_columns(problem: Problem) -> tuple[Ints, int]:
+    """Those that are penalised, and the number of the others."""
+    varies = problem.design.all_columns.inverse_sd[:-1] > 0
+    penalised = np.flatnonzero(problem.penalty_factor * varies)
+    return penalised, int(np.count_nonzero(varies)) - len(penalised)
+
+
 def _price(problem: Problem, selected: Ints) -> float:
     """Groups are chosen whole; with an l1 term too, columns are then chosen within them."""
-    n, structure, penalised = problem.design.effective_rows, problem.structure, np.flatnonzero(problem.penalty_factor)
+    n, structure, (penalised, free) = problem.design.effective_rows, problem.structure, _varying_columns(problem)
     ways = _log_ways(len(penalised), len(selected))
     if structure.has_groups and structure.labels is not None:
         labels, groups = structure.labels[penalised], np.unique(structure.labels[selected])
         within = _log_ways(int(np.isin(labels, groups).sum()), len(selected)) if structure.group_ratio < 1 else 0.0
         ways = _log_ways(len(np.unique(labels)), len(groups)) + within
-    fitted = len(selected) + problem.design.n_columns - len(penalised) + 1
+    fitted = len(selected) + free + 1
     return 2 * fitted * n / max(n - fitted - 1, 0.1) + 2 * ways
 
 
@@ -74,8 +81,7 @@ def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
 def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> tuple[float, Solution]:
     """The chosen alpha, and its fit. The search does not give up before the Lasso has `expected_size` columns."""
     design, run = problem.design, Reweighting.of_all_rows(problem, start)
-    penalised, rows = np.flatnonzero(problem.penalty_factor), slice(len(design.rows))
-    free = design.n_columns - len(penalised)
+    (penalised, free), rows = _varying_columns(problem), slice(len(design.rows))
 
     def candidate(alpha: float, stages: list[Floats]) -> _Candidate:
         residual = run.last.residual.copy()

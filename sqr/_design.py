@@ -1,7 +1,7 @@
 """The data as the solvers want it: standardised once, and shared by every fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -41,7 +41,7 @@ def in_faster_format(X: Any) -> Any:
 
 @dataclass(frozen=True)
 class Design:
-    """Stored column j is (the user's column j - shift[j]) * gain[j], and `y` is the user's less `y_shift`."""
+    """Stored column j is (the user's jth kept one - shift[j]) * gain[j], and `y` is the user's less `y_shift`."""
 
     stored: Columns
     shift: Floats
@@ -51,6 +51,8 @@ class Design:
     y_spread: float
     rows: Ints  # the user's rows that have weight
     fit_intercept: bool
+    width: int  # of the user's X
+    kept: Ints | slice = field(default_factory=lambda: slice(None))  # the user's columns that are stored
 
     @classmethod
     def build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
@@ -75,7 +77,16 @@ class Design:
         padded_y[:n] = y - y_shift
         # A constant y has no spread. Any tiny one gives the right answer.
         y_spread = robust_spread(padded_y[:n], padded_weights[:n]) or 1e-12 * (abs(y_shift) or 1.0)
-        return cls(stored, shift, gain, padded_y, y_shift, y_spread, rows, fit_intercept)
+        return cls(stored, shift, gain, padded_y, y_shift, y_spread, rows, fit_intercept, X.shape[1])
+
+    def without_empty_columns(self) -> "Design":
+        """Of sparse X. Hashed features leave most columns empty, and each would cost every fold time and memory."""
+        X = self.stored
+        if len(X.dense) or not 0 < len(kept := np.flatnonzero(np.diff(X.indptr))) < self.width:
+            return self
+        own = np.append(kept, self.width)  # with the intercept's
+        stored = X._replace(step=X.step[own], indptr=np.append(X.indptr[own], len(X.data)))
+        return replace(self, stored=stored, shift=self.shift[own], gain=self.gain[own], kept=kept)
 
     @property
     def n_columns(self) -> int:
@@ -83,8 +94,9 @@ class Design:
 
     @property
     def has_rare_columns(self) -> bool:
-        is_wide = not len(self.stored.dense) and self.n_columns > _FEW_COLUMNS
-        return is_wide and len(self.stored.data) < _RARE * self.n_columns * len(self.rows)
+        """Empty ones count, stored or not: this picks the solver, and so one of several equally good fits."""
+        is_wide = not len(self.stored.dense) and self.width > _FEW_COLUMNS
+        return is_wide and len(self.stored.data) < _RARE * self.width * len(self.rows)
 
     @property
     def is_tall(self) -> bool:
@@ -95,12 +107,17 @@ class Design:
     def scales(self) -> Floats:
         """The standard deviations of the user's columns."""
         per_unit = (self.all_columns.inverse_sd * self.gain)[:-1]
-        return np.divide(1.0, per_unit, out=np.zeros_like(per_unit), where=per_unit > 0)
+        return self._widened(np.divide(1.0, per_unit, out=np.zeros_like(per_unit), where=per_unit > 0))
 
     @cached_property
     def n_free(self) -> int:
         """The coefficients that can be other than zero: the intercept's, and those of columns that vary."""
         return int(np.count_nonzero(self.all_columns.inverse_sd))
+
+    @property
+    def n_varying(self) -> int:
+        """The p of the automatic choices, since a constant column cannot be selected by chance. At least 1."""
+        return max(self.n_free - self.fit_intercept, 1)
 
     @cached_property
     def effective_rows(self) -> float:
@@ -139,10 +156,18 @@ class Design:
         """Coefficients of X as slopes and an intercept in the user's units."""
         of_stored = coef * X.inverse_sd
         slopes = of_stored * self.gain
-        return slopes[:-1], float(self.y_shift - (of_stored * X.center + slopes * self.shift).sum())
+        return self._widened(slopes[:-1]), float(self.y_shift - (of_stored * X.center + slopes * self.shift).sum())
 
     def from_user(self, X: Columns, slopes: Floats, intercept: float) -> Floats:
         per_unit = X.inverse_sd * self.gain
-        coef = np.divide(np.append(slopes, 0.0), per_unit, out=np.zeros_like(per_unit), where=per_unit > 0)
+        coef = np.divide(np.append(slopes[self.kept], 0.0), per_unit, out=np.zeros_like(per_unit), where=per_unit > 0)
         coef[-1] = intercept - self.to_user(X, coef)[1]
         return coef
+
+    def _widened(self, values: Floats) -> Floats:
+        """With zeros for the user's columns that are not stored."""
+        if len(values) == self.width:
+            return values
+        result = np.zeros(self.width)
+        result[self.kept] = values
+        return result

@@ -27,10 +27,11 @@ class LinearTest:
     """Each method takes a fit's residuals, and their scale."""
 
     def __init__(self, design: Design) -> None:
-        n, p = len(design.rows), design.n_columns + 1
+        n, p = len(design.rows), design.n_varying + 1
         self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
         self._avoids_factor = design.has_rare_columns and p * p > len(design.stored.data)  # which would outweigh X
         if self._is_possible:
+            self._columns = np.append(np.flatnonzero(design.all_columns.inverse_sd[:-1]), design.n_columns)
             count = min(n, 3 * p + 1000)  # enough to see a large gain
             self._rows = np.linspace(0, n - 1, count).astype(np.int64)
             if n >= _MANY_ROWS:  # a file's rows may have a period, such as a week
@@ -40,7 +41,7 @@ class LinearTest:
     def finds_signal(self, residual: Floats, scale: float) -> bool:
         if not self._is_possible:
             return False
-        left, p, n = self._share_left(residual, scale), self._design.n_columns + 1, len(self._rows)
+        left, p, n = self._share_left(residual, scale), self._design.n_varying + 1, len(self._rows)
         return left * n / (n - p) < CLEAR_GAIN**2 and bool(special.betainc((n - p) / 2, p / 2, left) < _FALSE_ALARM)
 
     def rules_out_signal(self, residual: Floats, scale: float) -> bool:
@@ -84,15 +85,15 @@ class LinearTest:
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
         """The rows, a few at a time: all at once, they could take a hundred times the memory of sparse X."""
-        X = self._design.all_columns
-        for some in pieces(len(self._rows), _BLOCK // len(X.center)):
-            block = np.empty((len(X.center), some.stop - some.start))
-            gather(X, np.arange(len(block)), self._rows[some], self._roots[some], block)
+        X, columns = self._design.all_columns, self._columns
+        for some in pieces(len(self._rows), _BLOCK // len(columns)):
+            block = np.empty((len(columns), some.stop - some.start))
+            gather(X, columns, self._rows[some], self._roots[some], block)
             yield some, block
 
     @cached_property
     def _factor(self) -> Floats:
-        gram = np.zeros((self._design.n_columns + 1,) * 2, order="F")
+        gram = np.zeros((len(self._columns),) * 2, order="F")
         for _, block in self._blocks():
             gram = linalg.blas.dsyrk(1.0, block.T, beta=1.0, c=gram, trans=True, lower=True, overwrite_c=True)
         gram[np.diag_indices_from(gram)] += _RIDGE * np.square(self._roots).sum()

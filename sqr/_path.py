@@ -70,7 +70,7 @@ def quantile_path(X: Any, y: Any, *, alphas: Any = 50, sample_weight: Any = None
     )
     design, grid = problem.design, make_grid(problem, alphas)
     levels = grid.levels[: grid.count].copy()
-    coefs, intercepts, reports = np.empty((len(levels), design.n_columns)), np.empty(len(levels)), []
+    coefs, intercepts, reports = np.empty((len(levels), design.width)), np.empty(len(levels)), []
     with progress("path", bool(model.verbose)) as report:
         run = Reweighting.of_all_rows(replace(problem, report=report))
         for index, alpha in enumerate(levels.tolist()):

@@ -108,7 +108,7 @@ def _kept_share(leverage: float, curvature: Floats, weights: Floats) -> tuple[fl
 
 
 def _median_loss(design: Design, scale: float) -> Loss:
-    return Loss(GAUSSIAN, 0.5, 2 * scale * paper_bandwidth(0.5, design.effective_rows, design.n_columns))
+    return Loss(GAUSSIAN, 0.5, 2 * scale * paper_bandwidth(0.5, design.effective_rows, design.n_varying))
 
 
 def _spread(design: Design, residual: Floats, level: float = 0.5) -> float:
@@ -123,7 +123,7 @@ def _spread(design: Design, residual: Floats, level: float = 0.5) -> float:
 def _plain_signals(design: Design, penalised: Floats) -> Pilot:
     """Start from the spread of y; fit SCAD at that scale, measure the residuals, and repeat until it settles."""
     n, scale, start, scad = design.effective_rows, design.y_spread, None, PENALTIES["scad"]
-    alpha = 0.4 * math.sqrt(2 * math.log(2 * design.n_columns) / n)  # four fifths of the largest score of pure noise
+    alpha = 0.4 * math.sqrt(2 * math.log(2 * design.n_varying) / n)  # four fifths of the largest score of pure noise
     for _ in range(_MOST_ROUNDS):
         knots = scale / 50  # frees the selected columns at once, so that the next stage can find weaker ones
         loss = _median_loss(design, scale)
