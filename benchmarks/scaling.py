@@ -16,14 +16,16 @@ from .cases import Case
 from .peers import ONE_THREAD
 
 Rows = Iterator[tuple[str, float, str]]
+_ROUNDS = 3  # of timing each size in turn, since the speed of shared memory drifts
 _FIT = """
 import sys, numpy as np, psutil, sqr
 from benchmarks.peers import timed
 sqr.SmoothedQuantileRegressorCV().fit(np.random.rand(50, 5), np.random.rand(50))
 idle = psutil.Process().memory_info().rss
 X, y = np.load(sys.argv[1] + "/X.npy"), np.load(sys.argv[1] + "/y.npy")
-seconds = timed(lambda: sqr.SmoothedQuantileRegressorCV(n_jobs=int(sys.argv[2])).fit(X, y).alpha_)[0]
-print([seconds, idle])
+fit = lambda: sqr.SmoothedQuantileRegressorCV(n_jobs=int(sys.argv[2])).fit(X, y).alpha_
+fit()  # it pays for fresh memory, and on large data alone it would be the only run that is timed
+print([timed(fit)[0], idle])
 """
 _FIRST_FIT = "import numpy as np, sqr; sqr.SmoothedQuantileRegressorCV().fit(np.random.rand(99, 9), np.random.rand(99))"
 _READ = """
@@ -66,13 +68,13 @@ def _growth(folder: Path) -> Rows:
         "columns": [(500, 400), (500, 4000), (500, 40_000)],
     }
     for what, sizes in ladders.items():
-        _fit(folder, *sizes[-1])  # large data have solvers of their own, whose compiling is not timed
-        fits = [_fit(folder, *size) for size in sizes]
-        for size, (before, _), (after, _) in zip(sizes, fits, fits[1:], strict=False):
+        runs = [*sizes, (*sizes[-1], 2), (*sizes[0], 2)]
+        seconds, memory = np.median([[_fit(folder, *run) for run in runs] for _ in range(_ROUNDS)], axis=0).T
+        for size, before, after in zip(sizes[:-1], seconds, seconds[1:], strict=False):
             yield f"default CV, 10x the {what} of {size}", after / before, "x the time"
-        yield f"default CV, peak memory at {sizes[-1]}", fits[-1][1], "x the size of X"
-        yield f"default CV, n_jobs=2 at {sizes[-1]}", fits[-1][0] / _fit(folder, *sizes[-1], 2)[0], "x as fast"
-    yield "default CV, n_jobs=2 at (500, 400)", fits[0][0] / _fit(folder, 500, 400, 2)[0], "x as fast"
+        yield f"default CV, peak memory at {sizes[-1]}", memory[2], "x the size of X"
+        yield f"default CV, n_jobs=2 at {sizes[-1]}", seconds[2] / seconds[3], "x as fast"
+        yield f"default CV, n_jobs=2 at {sizes[0]}", seconds[0] / seconds[4], "x as fast"
 
 
 def _study(out: Path, *overrides: Any) -> tuple[float, float, int]:
