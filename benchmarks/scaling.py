@@ -70,11 +70,12 @@ def _growth(folder: Path) -> Rows:
     for what, sizes in ladders.items():
         runs = [*sizes, (*sizes[-1], 2), (*sizes[0], 2)]
         seconds, memory = np.median([[_fit(folder, *run) for run in runs] for _ in range(_ROUNDS)], axis=0).T
-        for size, before, after in zip(sizes[:-1], seconds, seconds[1:], strict=False):
+        *on_one_thread, largest_on_two, smallest_on_two = seconds
+        for size, before, after in zip(sizes, on_one_thread, on_one_thread[1:], strict=False):
             yield f"default CV, 10x the {what} of {size}", after / before, "x the time"
-        yield f"default CV, peak memory at {sizes[-1]}", memory[2], "x the size of X"
-        yield f"default CV, n_jobs=2 at {sizes[-1]}", seconds[2] / seconds[3], "x as fast"
-        yield f"default CV, n_jobs=2 at {sizes[0]}", seconds[0] / seconds[4], "x as fast"
+        yield f"default CV, peak memory at {sizes[-1]}", memory[len(sizes) - 1], "x the size of X"
+        yield f"default CV, n_jobs=2 at {sizes[-1]}", on_one_thread[-1] / largest_on_two, "x as fast"
+        yield f"default CV, n_jobs=2 at {sizes[0]}", on_one_thread[0] / smallest_on_two, "x as fast"
 
 
 def _study(out: Path, *overrides: Any) -> tuple[float, float, int]:

@@ -41,7 +41,7 @@ def _log_ways(among: int, chosen: float) -> float:
 
 def _varying_columns(problem: Problem) -> tuple[Ints, int]:
     """Those that are penalised, and the number of the others."""
-    varies = problem.design.all_columns.inverse_sd[:-1] > 0
+    varies = problem.design.varies
     penalised = np.flatnonzero(problem.penalty_factor * varies)
     return penalised, int(np.count_nonzero(varies)) - len(penalised)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints
@@ -110,9 +111,14 @@ class Design:
         return self._widened(np.divide(1.0, per_unit, out=np.zeros_like(per_unit), where=per_unit > 0))
 
     @cached_property
+    def varies(self) -> NDArray[np.bool_]:
+        """For each stored column but the intercept's."""
+        return self.all_columns.inverse_sd[:-1] > 0
+
+    @cached_property
     def n_free(self) -> int:
         """The coefficients that can be other than zero: the intercept's, and those of columns that vary."""
-        return int(np.count_nonzero(self.all_columns.inverse_sd))
+        return int(np.count_nonzero(self.varies)) + self.fit_intercept
 
     @property
     def n_varying(self) -> int:

@@ -31,7 +31,7 @@ class LinearTest:
         self._design, self._is_possible = design, p <= min(FULL * design.effective_rows, _MOST_TESTED)
         self._avoids_factor = design.has_rare_columns and p * p > len(design.stored.data)  # which would outweigh X
         if self._is_possible:
-            self._columns = np.append(np.flatnonzero(design.all_columns.inverse_sd[:-1]), design.n_columns)
+            self._columns = np.append(np.flatnonzero(design.varies), design.n_columns)
             count = min(n, 3 * p + 1000)  # enough to see a large gain
             self._rows = np.linspace(0, n - 1, count).astype(np.int64)
             if n >= _MANY_ROWS:  # a file's rows may have a period, such as a week

@@ -1,9 +1,8 @@
 """Columns that are empty or constant change no automatic choice, and those of sparse X cost next to nothing."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
+from memory import peak_bytes
 from reference import kkt_residual
 from scipy import sparse
 
@@ -83,8 +82,4 @@ def test_hashed_features_take_only_a_few_vectors_of_their_width():
     entries, width = sparse.coo_array(X), 2**18
     hashed = sparse.csr_array((entries.data, (entries.row, AT[entries.col] * 100)), (N, width))
     ModelCV().fit(hashed, y)  # compiling is not measured
-    tracemalloc.start()
-    ModelCV().fit(hashed, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 15 * 8 * width
+    assert peak_bytes(lambda: ModelCV().fit(hashed, y)) < 15 * 8 * width

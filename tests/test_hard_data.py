@@ -1,10 +1,9 @@
 """Kinds of data that are known to break quantile regression packages."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
+from memory import peak_bytes
 from reference import kkt_residual, make_data
 from scipy import sparse
 
@@ -15,14 +14,6 @@ from sqr import SmoothedQuantileRegressorCV as ModelCV
 X, y = make_data()
 both_losses = pytest.mark.parametrize("bandwidth", ["auto", 0])
 both_classes = pytest.mark.parametrize("kind", [Model, ModelCV])
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 @both_losses
