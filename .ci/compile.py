@@ -9,6 +9,7 @@ from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV
 
 rng = np.random.default_rng(0)
 small, tall = rng.standard_normal((60, 5)), rng.standard_normal((250_000, 4))
+crowded = rng.standard_normal((2000, 150))
 rare = sparse.csc_array((rng.random((60, 200)) < 0.05) * 1.0)
 
 
@@ -22,5 +23,6 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(1) as pool:
         others = pool.submit(other_solvers)
         SmoothedQuantileRegressorCV().fit(small, small[:, 0] + rng.standard_normal(60))
+        SmoothedQuantileRegressorCV().fit(crowded, crowded.sum(axis=1) + rng.standard_normal(len(crowded)))
         SmoothedQuantileRegressor(alpha=0.1, scale=1).fit(tall, rng.standard_normal(len(tall)))
         others.result()

@@ -87,7 +87,7 @@ class _Batch:
     @classmethod
     def of(cls, runs: Sequence[Reweighting], watched: Sequence[Ints]) -> "_Batch | None":
         n_stages = _n_stages(runs[0].problem)
-        if not (n_stages and all(type(solver) is Newton for run in runs for solver in run.solvers)):
+        if not (n_stages and all(isinstance(solver, Newton) for run in runs for solver in run.solvers)):
             return None
         is_large = any(is_large_factor(run.X, run.lasso_size) for run in runs)
         return None if is_large else cls(runs, n_stages, watched)

@@ -1,5 +1,6 @@
 """The held-out rows of all folds, end to end, and their losses."""
 
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -61,7 +62,7 @@ class HeldOut:
         self._far_y = design.y[rows[self._far]]
 
     def runs(self, problem: Problem) -> Runs:
-        y, common = problem.design.y, Common()
+        problem, y, common = replace(problem, is_shown=False), problem.design.y, Common()
         runs = [
             Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y))
             if len(self._far)

@@ -22,6 +22,7 @@ intrinsic: Any = extending.intrinsic  # callers leave out its functions' first a
 lowest_bit: Any = trailing_zeros  # its position
 _LINE = 64  # bytes
 _INDEX = ir.IntType(32)
+_ZIP_ORDER = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
@@ -233,6 +234,43 @@ def plus_pair_products(_: Any, start: Any, left: Any, right: Any) -> Any:
         return builder.add(values[0], builder.add(even, odd))
 
     return _SUMS(_SUMS, _SHORTS, _SHORTS), emit
+
+
+@intrinsic
+def repeat_pair(_: Any, first: Any, second: Any) -> Any:
+    """Two 16-bit integers, in turn."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (_repeated(builder, _SHORTS.vector, value) for value in values)
+        return _picked(builder, left, right, [0, SHORTS_WIDTH] * SINGLES_WIDTH)
+
+    return _SHORTS(types.int16, types.int16), emit
+
+
+def _picked_twice(context: Any, builder: Any, signature: Any, values: Any, orders: Any) -> Any:
+    both = [_picked(builder, values[0], values[1], order) for order in orders]
+    return context.make_tuple(builder, signature.return_type, both)
+
+
+@intrinsic
+def zipped(_: Any, left: Any, right: Any) -> Any:
+    """Pairs of the two registers' lanes. The order is that which needs one instruction: `unzipped` mends it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        orders = ([at + side for at in lanes for side in (0, SHORTS_WIDTH)] for lanes in _ZIP_ORDER)
+        return _picked_twice(context, builder, signature, values, orders)
+
+    return types.UniTuple(_SHORTS, 2)(_SHORTS, _SHORTS), emit
+
+
+@intrinsic
+def unzipped(_: Any, left: Any, right: Any) -> Any:
+    """A number for each of those pairs, put back in order. That is the same exchange again."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _picked_twice(context, builder, signature, values, _ZIP_ORDER)
+
+    return types.UniTuple(left, 2)(left, left), emit
 
 
 @intrinsic

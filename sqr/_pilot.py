@@ -127,7 +127,18 @@ def _plain_signals(design: Design, penalised: Floats) -> Pilot:
     for _ in range(_MOST_ROUNDS):
         knots = scale / 50  # frees the selected columns at once, so that the next stage can find weaker ones
         loss = _median_loss(design, scale)
-        problem = Problem(design, loss, knots, scad, scad.default_concavity, 4, penalised, tol=_TOL, max_iter=_MAX_ITER)
+        problem = Problem(
+            design,
+            loss,
+            knots,
+            scad,
+            scad.default_concavity,
+            4,
+            penalised,
+            tol=_TOL,
+            max_iter=_MAX_ITER,
+            is_shown=False,
+        )
         run = Reweighting(problem, design.all_columns, design.y, start, n_solvers=1)
         start, *_ = run.fit(alpha)
         coef, residual = run.last.coef, run.last.residual

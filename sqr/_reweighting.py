@@ -18,7 +18,7 @@ from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.lockstep import Steps, alone
-from ._solvers.newton import Newton
+from ._solvers.newton import Newton, SparingNewton
 from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.simplex import Simplex
@@ -52,6 +52,7 @@ class Problem:
     max_iter: int | None = None
     report: Report = silent
     structure: Structure = field(default_factory=Structure)
+    is_shown: bool = True  # its coefficients; of a fold's and the pilot's, only the residuals are used
 
     def penalty_units(self, X: Columns) -> Floats:
         """What turns a coefficient of X into the quantity that is penalised."""
@@ -76,6 +77,8 @@ class Problem:
             kind = SparseDescent
         elif kind is Newton and self.design.is_tall:
             kind = ProximalNewton
+        elif kind is Newton and not self.is_shown:
+            kind = SparingNewton
         return kind(X, y, self.design.y_spread, self.loss, start)
 
 

@@ -28,6 +28,7 @@ _STATUS = np.dtype(
         ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
         ("kkt", np.float64),  # the working set's KKT residual
         ("target", np.float64),  # and what it must fall to
+        ("may_avoid_factor", np.bool_),  # steps without one are allowed, and have not yet proved too slow
         ("may_round", np.bool_),  # single precision has not yet failed on these columns
         ("is_rough", np.bool_),  # and the steps on this working set use it
         ("has_aged", np.bool_),  # some scores are known only from an earlier screening

@@ -3,11 +3,20 @@
 import numpy as np
 
 from .._compile import Floats, OneSignature
-from . import cholesky, large_factor, narrowing, packing
+from . import cholesky, large_factor, narrowing, packing, quasi_newton
 from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
 from .base import enlarged, room_for
 from .lockstep import Steps
-from .newton_loop import FINISHED, NEEDS_FACTOR, NEEDS_ROOM, NEEDS_SCREENING, State, scratch_for, solve_in
+from .newton_loop import (
+    AVOIDS_FACTOR,
+    FINISHED,
+    NEEDS_FACTOR,
+    NEEDS_ROOM,
+    NEEDS_SCREENING,
+    State,
+    scratch_for,
+    solve_in,
+)
 from .optimality import Screening, known_residual
 from .penalty import Penalty
 from .screening import is_worth_sharing
@@ -50,6 +59,7 @@ class Newton(SmoothSolver):
     ) -> Steps[tuple[float, int]]:
         """After `patience` iterations, a solve that is dear or long may go by way of wider kernels."""
         task, may_screen, rows, done = self.task(penalty, tol), not is_worth_sharing(self.X), self.rows(), 0
+        is_first = True  # of two working sets; from a cold start there are several such pairs
         while True:
             left = int(max_iter - done)
             reason, kkt, iterations = _solve_in(task, self.state, rows, left, may_screen, scratch_for(self.X))
@@ -62,6 +72,9 @@ class Newton(SmoothSolver):
                 self.make_room()
             elif reason == NEEDS_SCREENING:
                 yield Screening(self.X, rows.slope, self._working)
+            elif reason == AVOIDS_FACTOR:
+                is_quick = yield from quasi_newton.descend(task, self.state, rows, is_first)
+                self._active.status["may_avoid_factor"], is_first, done = is_quick, not is_first, done + 1
             elif done >= patience and len(bandwidths := narrowing.bandwidths_for(self)) > 1:
                 kkt, iterations = yield from self._narrow_down(bandwidths, penalty, tol, max_iter - done)
                 return kkt, done + iterations
@@ -135,3 +148,15 @@ class Newton(SmoothSolver):
         status["n_factored"] = len(columns)
         if not known:
             status["staleness"] = JUST_MADE
+
+
+class SparingNewton(Newton):
+    """Does without a large factor where that is quicker.
+
+    The KKT residual is as small. But a direction in which the loss is nearly flat, as a rare column's is, gets fewer
+    digits. So this is for fits whose coefficients are not shown.
+    """
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self._active.status["may_avoid_factor"] = True

@@ -29,7 +29,7 @@ from .active_set import (
 )
 from .ageing import screen_all, screen_near
 from .base import Task
-from .coarse import Singles
+from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
 from .line_search import ROW_COST, Rows, advance
 from .optimality import (
@@ -42,12 +42,22 @@ from .optimality import (
     refresh_scores,
     violation,
 )
-from .rough_steps import RoughRows, copy_curvature, follow_slopes, from_rough, new_rough_rows, rough_step, to_rough
+from .rough_steps import (
+    Combine,
+    RoughRows,
+    copy_curvature,
+    follow_slopes,
+    from_rough,
+    new_rough_rows,
+    rough_step,
+    to_rough,
+)
 from .smooth import is_narrow
 
-FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR = range(5)  # why the compiled loop returns
+FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR, AVOIDS_FACTOR = range(6)  # why the loop returns
 
 _UNCACHED = 200_000  # entries of a working set, from which the 16-bit copy is read faster
+_MANY_COLUMNS = 100  # with fewer, or with no more entries than that, a factor is always cheap
 _FAR = 30  # times its target: with less KKT residual, a small working set needs too few steps to gain from rounding
 _HUGE = 1e20  # a KKT residual of least squares, from which its slopes might overflow single precision
 _LEAST_ROUGH_TARGET = 5e-7  # that single precision can be trusted to meet
@@ -106,7 +116,15 @@ def _is_worth_rounding(X: Columns, status: Any, working: WorkingSet) -> bool:
 
 
 @inlined
-def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
+def _has_many_columns(X: Columns, coef: Floats, working: WorkingSet) -> bool:
+    size = 0
+    for j in unsigned(working.listed[: working.status[COUNT] * (working.status[COUNT] >= _MANY_COLUMNS)]):
+        size += coef[j] != 0.0
+    return bool(size >= _MANY_COLUMNS and X.coarse.shape[1] * size > _UNCACHED)
+
+
+@inlined
+def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_combine: Combine) -> float:
     """Search along the move, no farther than the first coefficient that it takes to zero. Updates the scores."""
     X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
     move, moving, loss = scratch.move, scratch.moving, task.loss
@@ -123,7 +141,8 @@ def _take_step(task: Task, state: State, rows: Rows, scratch: Scratch) -> float:
         limit = zero_at if zero_at < limit else limit
     if status.is_rough:
         if count and status.may_round and status.iterations < LONG_SOLVE:
-            step = rough_step(X, loss, scratch.rough, moving[:count], move, loss_slope + penalty_slope, limit)
+            slope = loss_slope + penalty_slope
+            step = rough_step(X, loss, scratch.rough, moving[:count], move, slope, limit, rough_combine)
             status.may_round = step == step
         status.is_rough = count > 0 and status.may_round and status.iterations < LONG_SOLVE
         if not status.is_rough:
@@ -188,7 +207,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             last_move[a] = move[in_order[a]]
         last_decrement = decrement if size == activated else 0.0
 
-        step = _take_step(task, state, rows, scratch)
+        step = take_step(task, state, rows, scratch, combine_in_singles)
         stride = step * status.trust
         # A short step then says little about the factor, and a large one is too dear to make on that evidence.
         is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)
@@ -213,14 +232,14 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
 
 
 @inlined
-def _entries_per_iteration(X: Columns, working: WorkingSet) -> int:
+def entries_per_iteration(X: Columns, working: WorkingSet) -> int:
     return int(len(X.weights) * (working.status[COUNT] + ROW_COST))
 
 
 @inlined
 def entries_read(X: Columns, working: WorkingSet, iterations: int) -> int:
     """By so many iterations and one screening."""
-    return iterations * _entries_per_iteration(X, working) + X.coarse.size // _SCREENING_SPEED
+    return iterations * entries_per_iteration(X, working) + X.coarse.size // _SCREENING_SPEED
 
 
 @compiled_leaf
@@ -254,9 +273,11 @@ def solve_in(
             if status.is_rough:
                 status.target, status.has_drifted = max(status.target, _REFINEMENT * kkt, _LEAST_ROUGH_TARGET), True
                 make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)
+        if status.may_avoid_factor and _has_many_columns(X, coef, working):
+            return AVOIDS_FACTOR, kkt, done
         if entries <= 0:
             return PAUSED, kkt, done
-        most = min(max_iter - done, max(entries // _entries_per_iteration(X, working), _LEAST_PER_CALL))
+        most = min(max_iter - done, max(entries // entries_per_iteration(X, working), _LEAST_PER_CALL))
         if status.is_rough:
             to_rough(loss, X.weights, rows, scratch.rough)
         iterations, needs_factor = _descend(task, state, rows, most, scratch)

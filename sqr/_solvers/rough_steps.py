@@ -4,6 +4,7 @@ The scores are updated by differences, so that their error is a small share of t
 is recomputed exactly: this is iterative refinement (Higham, 2002, chapter 12).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from .._compile import Floats, Ints, inlined, inner_leaf, reciprocal, zero
 from .._kernels import SQUARED, Loss, derivatives
 from .._lanes import aligned, unsigned
-from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, combine_in_singles, largest_size
+from .coarse import VECTOR_RANGE, Shorts, Singles, add_products, as_score, largest_size
 from .columns import Columns
 from .line_search import Rows, advance, along
+
+Combine = Callable[[Columns, Ints, Floats, float, Singles], tuple[float, float]]  # as `combine_in_singles`
 
 _FAR = 1e30  # in bandwidths: a residual that single precision still holds
 _SHORTEST, _LONGEST = 1e-15, 1e12  # in bandwidths: the squares of a change outside these would leave its range
@@ -69,12 +72,12 @@ def copy_curvature(loss: Loss, rough: RoughRows, curvature: Floats) -> None:
 
 @inlined
 def rough_step(
-    X: Columns, loss: Loss, rough: RoughRows, moving: Ints, move: Floats, objective_slope: float, limit: float
+    X: Columns, loss: Loss, rough: RoughRows, moving: Ints, move: Floats, slope: float, limit: float, combine: Combine
 ) -> float:
     """As `advance`, given the objective's slope along the move. NaN if single precision will not do."""
     own, gain = rough.rows, 1.0 / loss.bandwidth
     rows, weights, change = Rows(own[_RESIDUAL], own[_SLOPE], own[_CURVATURE]), own[_WEIGHTS], own[_CHANGE]
-    variance, size = combine_in_singles(X, moving, move, gain, change)
+    variance, size = combine(X, moving, move, gain, change)
     first, second = along(rows, change)
     mean_curvature = np.float32(0)
     for i in range(len(change)):
@@ -82,7 +85,7 @@ def rough_step(
     if not (_SHORTEST < size < _LONGEST and variance * mean_curvature < _ROUNDING * second):
         return np.nan
     # The search must agree with the scores, so the penalty's slope takes up the difference.
-    return advance(Loss(loss.kernel, loss.quantile, 1.0), weights, rows, change, gain * objective_slope - first, limit)
+    return advance(Loss(loss.kernel, loss.quantile, 1.0), weights, rows, change, gain * slope - first, limit)
 
 
 @inlined
