@@ -139,6 +139,7 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
     """Refit the pilot at the quantile with ever narrower kernels, until one suits its residuals or none does."""
     design = pilot.problem.design
     weights, least = design.stored.weights, rate * max(_ATOM * pilot.scale, _ROUNDING * design.y_spread)
+    doubted_error = 0.0  # of the left-out share at the last bandwidth, if that was halved only on suspicion
     for _ in range(_MOST_ROUNDS):
         if bandwidth <= least:
             return 0.0
@@ -148,9 +149,12 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         share = min(max(float(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth)), 1e-9), 1 - 1e-9)
         narrower = rate * _spread_near(pilot, left_out, share)
         is_blurred = pilot.size >= _MANY_COLUMNS and bandwidth < _BLUR * narrower
-        if not is_blurred and _hides_spike(pilot, left_out, share):
-            narrower = min(narrower, bandwidth / 2)
-        if narrower > _SETTLED * bandwidth:
-            break
-        bandwidth = narrower
+        is_suspect, suits = not is_blurred and _hides_spike(pilot, left_out, share), narrower > _SETTLED * bandwidth
+        error = float(weights @ (left_out < 0)) - share
+        if suits and not is_suspect:
+            # In a tail, many columns need the wide kernel against their pull inwards. A false alarm then overshoots.
+            has_overshot = pilot.size >= _MANY_COLUMNS and error * doubted_error < -(doubted_error**2)
+            return 2 * bandwidth if has_overshot else bandwidth
+        doubted_error = error if suits else 0.0
+        bandwidth = min(narrower, bandwidth / 2) if is_suspect else narrower
     return bandwidth

@@ -119,6 +119,15 @@ def test_a_spike_that_shows_only_once_many_columns_are_in():
     np.testing.assert_array_equal(plain.coef_, model.coef_)
 
 
+@pytest.mark.parametrize(("seed", "quantile"), [(0, 0.05), (1, 0.05), (2, 0.95), (3, 0.95), (4, 0.1), (5, 0.9)])
+def test_many_columns_in_a_tail_do_not_pass_for_a_spike(seed, quantile):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((5000, 500))
+    y = X[:, :120] @ rng.normal(0, 0.4, 120) + rng.standard_normal(5000)
+    model = ModelCV(quantile).fit(X[:800], y[:800])
+    assert np.mean(y[800:] < model.predict(X[800:])) == pytest.approx(quantile, abs=0.04)
+
+
 def test_the_bandwidth_shrinks_with_n_unless_the_scale_is_given():
     widths = [Model(0.1, alpha=0).fit(*make_data(n, 3)).bandwidth_ for n in (500, 5000, 50_000)]
     assert widths[2] < 0.6 * widths[1] < 0.36 * widths[0]
