@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth
 from ._compile import Floats, Ints
 from ._design import Design, in_faster_format
-from ._inference import Selection, bootstrap_summary
+from ._inference import Selection, bootstrap_summary, columns_of
 from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
 from ._parameters import check_parameters, is_list
@@ -165,7 +165,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         """Keep what `summary` needs. Call it once the design is freed, so that the copies do not add up."""
         y = y.copy()
         self._selections = [
-            Selection(X[:, kept], y, weights, kept, loss, bool(self.fit_intercept), float(self.tol), groups)
+            Selection(columns_of(X, kept), y, weights, kept, loss, bool(self.fit_intercept), float(self.tol), groups)
             for loss, kept in zip(self._losses, map(support, np.atleast_2d(self.coef_)), strict=True)
         ]
 

@@ -154,7 +154,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         group_numbers = checked_groups(groups, len(y))
         with threads(self.n_jobs, X):
             self._fit(X, y, weights, groups)
-        self._keep_selected(X, y, weights, group_numbers)
+            self._keep_selected(X, y, weights, group_numbers)
         return self
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:

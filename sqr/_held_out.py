@@ -63,13 +63,13 @@ class HeldOut:
 
     def runs(self, problem: Problem) -> Runs:
         problem, y, common = replace(problem, is_shown=False), problem.design.y, Common()
-        runs = [
-            Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y))
-            if len(self._far)
-            else Reweighting(problem, fold.X, y, watched=fold.held_out, common=common)
-            for fold in self._folds
-        ]
-        return Runs(runs, [fold.held_out for fold in self._folds])
+
+        def run_of(fold: Fold) -> Reweighting:
+            if len(self._far):
+                return Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y))
+            return Reweighting(problem, fold.X, y, watched=fold.held_out, common=common)
+
+        return Runs(list(each(run_of, self._folds, len(y))), [fold.held_out for fold in self._folds])
 
     def residuals(self, fitted: Fitted) -> Floats:
         """A row for each alpha. A split may hold out a row that it also trains on, and then its run knows a far y."""

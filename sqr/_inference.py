@@ -14,9 +14,19 @@ from ._kernels import Loss
 from ._penalties import PENALTIES
 from ._reweighting import Convergence, Problem, Reweighting
 from ._solvers.columns import gather
+from ._threads import in_row_pieces
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def columns_of(X: Any, columns: Ints) -> Any:
+    """X[:, columns]. Of an array, a few rows at a time, so that each is fetched from memory once."""
+    if not isinstance(X, np.ndarray):
+        return X[:, columns]
+    result = np.empty((len(X), len(columns)), X.dtype, order="F")
+    in_row_pieces(lambda rows: np.copyto(result[rows], X[rows, columns]), len(X))
+    return result
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .lockstep import Pass
 from .tall_pass import BLOCK, CURVATURE, SCREENING_ERROR, SIZE, SLOPE, Folds, RowWeights, Sums, exact_pass, rough_pass
 from .tiles import AT_ONCE
 
-_PIECE = 8_000_000  # entries in one call, at most: short enough for Ctrl-C
+_PIECE = 4_000_000  # entries in one call, at most: at the end of a pass, a thread waits for half a call
 _LEAST_PIECE = 2_000_000  # and at least, since each call has work of its own
 _SHARES = 4  # the calls are equal, and a multiple of so many or half as many, so that threads end together
 _NOTHING, _NO_HESSIAN = np.empty(0), np.empty((0, 0))
