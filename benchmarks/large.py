@@ -18,7 +18,7 @@ from scipy import sparse
 from sqr import SmoothedQuantileRegressorCV
 from sqr.experiments.designs import toeplitz
 
-from .peers import r_version, timed, timed_in_r
+from .peers import processor, r_version, timed, timed_in_r
 
 _ROUNDS = 5  # of timing one thread, two, and two processes in turn, since the machine's speed drifts
 _Drawn = tuple[Any, Any]  # X and the true coefficients
@@ -143,5 +143,9 @@ def _row(design: Callable[..., _Drawn], is_tiny: bool) -> dict[str, Any]:
 
 
 def measure(is_tiny: bool) -> pd.DataFrame:
-    SmoothedQuantileRegressorCV().fit(sparse.eye_array(200), np.arange(200))  # compiling is not timed
-    return pd.DataFrame([_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)])
+    SmoothedQuantileRegressorCV().fit(sparse.eye_array(200), np.arange(200))  # compiling is not timed, nor weighed
+    if not is_tiny:
+        X, coef = many_signals(np.random.default_rng(0), 2000, 400)
+        SmoothedQuantileRegressorCV().fit(X, X @ coef + np.random.default_rng(1).standard_normal(len(X)))
+    rows = [_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)]
+    return pd.DataFrame(rows).assign(processor=processor())

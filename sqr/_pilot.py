@@ -124,21 +124,11 @@ def _plain_signals(design: Design, penalised: Floats) -> Pilot:
     """Start from the spread of y; fit SCAD at that scale, measure the residuals, and repeat until it settles."""
     n, scale, start, scad = design.effective_rows, design.y_spread, None, PENALTIES["scad"]
     alpha = 0.4 * math.sqrt(2 * math.log(2 * design.n_varying) / n)  # four fifths of the largest score of pure noise
+    pose = partial(Problem, tol=_TOL, max_iter=_MAX_ITER, is_shown=False)
     for _ in range(_MOST_ROUNDS):
         knots = scale / 50  # frees the selected columns at once, so that the next stage can find weaker ones
         loss = _median_loss(design, scale)
-        problem = Problem(
-            design,
-            loss,
-            knots,
-            scad,
-            scad.default_concavity,
-            4,
-            penalised,
-            tol=_TOL,
-            max_iter=_MAX_ITER,
-            is_shown=False,
-        )
+        problem = pose(design, loss, knots, scad, scad.default_concavity, 4, penalised)
         run = Reweighting(problem, design.all_columns, design.y, start, n_solvers=1)
         start, *_ = run.fit(alpha)
         coef, residual = run.last.coef, run.last.residual

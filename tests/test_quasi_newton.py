@@ -69,7 +69,7 @@ def test_they_meet_the_optimality_conditions(always_sparing, outcomes, seed):
 @pytest.mark.parametrize(
     ("kind", "bandwidth", "is_enough"), [("plain", 1, True), ("plain", 1e-3, False), ("nearly equal", 1, False)]
 )
-def test_a_factor_takes_over_only_if_needed_and_for_good(always_sparing, outcomes, kind, bandwidth, is_enough):
+def test_a_factor_takes_over_only_if_needed(always_sparing, outcomes, kind, bandwidth, is_enough):
     X, y = crowded(np.random.default_rng(0), kind)
     model = SmoothedQuantileRegressor(alpha=0.002, penalty="l1", bandwidth=bandwidth, scale=1).fit(X, y)
     assert kkt_residual(model, X, y) <= 1.01e-6

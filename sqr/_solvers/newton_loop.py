@@ -57,7 +57,8 @@ from .smooth import is_narrow
 FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR, AVOIDS_FACTOR = range(6)  # why the loop returns
 
 _UNCACHED = 200_000  # entries of a working set, from which the 16-bit copy is read faster
-_MANY_COLUMNS = 100  # with fewer, or with no more entries than that, a factor is always cheap
+# With fewer columns, or no more entries than that, a factor is cheap. With more rows for each, it seldom changes.
+_MANY_COLUMNS, _MOST_ROWS_PER_COLUMN = 100, 50
 _FAR = 30  # times its target: with less KKT residual, a small working set needs too few steps to gain from rounding
 _HUGE = 1e20  # a KKT residual of least squares, from which its slopes might overflow single precision
 _LEAST_ROUGH_TARGET = 5e-7  # that single precision can be trusted to meet
@@ -117,10 +118,10 @@ def _is_worth_rounding(X: Columns, status: Any, working: WorkingSet) -> bool:
 
 @inlined
 def _has_many_columns(X: Columns, coef: Floats, working: WorkingSet) -> bool:
-    size = 0
-    for j in unsigned(working.listed[: working.status[COUNT] * (working.status[COUNT] >= _MANY_COLUMNS)]):
+    n, count, size = X.coarse.shape[1], working.status[COUNT], 0
+    for j in unsigned(working.listed[: count if count >= _MANY_COLUMNS else 0]):
         size += coef[j] != 0.0
-    return bool(size >= _MANY_COLUMNS and X.coarse.shape[1] * size > _UNCACHED)
+    return bool(size >= _MANY_COLUMNS and n * size > _UNCACHED and n <= _MOST_ROWS_PER_COLUMN * size)
 
 
 @inlined
