@@ -37,10 +37,10 @@ def test_wider_kernels_lead_to_the_solution_of_the_narrow_one(options):
 
 
 def test_they_take_fewer_iterations(monkeypatch):
-    model = narrow().fit(X, y)
+    model = narrow(bandwidth=3e-4).fit(X, y)
     monkeypatch.setattr(narrowing, "PATIENCE", np.inf)
-    plain = narrow().fit(X, y)
-    assert model.n_iter_ < plain.n_iter_ / 2
+    plain = narrow(bandwidth=3e-4).fit(X, y)
+    assert model.n_iter_ < plain.n_iter_ / 3  # about a seventh, but the counts vary with the processor's rounding
     np.testing.assert_allclose(model.coef_, plain.coef_, atol=1e-3)
 
 
