@@ -1,8 +1,11 @@
 """Steps without a factor, which the folds and the pilot take once they have many columns."""
 
+import warnings
+
 import numpy as np
 import pytest
 from reference import KERNEL_LAWS, PENALTIES, kkt_residual
+from sklearn.exceptions import ConvergenceWarning
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _reweighting, _threads
 from sqr._compile import compiled
@@ -63,6 +66,27 @@ def test_they_meet_the_optimality_conditions(always_sparing, outcomes, seed):
         tol=rng.choice([1e-6, 1e-10]),
     )
     assert kkt_residual(model.fit(X, unit * y, weights), X, unit * y, weights) <= 1.01 * model.tol
+    assert outcomes
+
+
+@pytest.mark.parametrize("max_iter", [1, 2, 3, None])
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_drift_outlasts_a_solve(monkeypatch, always_sparing, outcomes, kind, max_iter):
+    """The checks on the way use rounded residuals. The last must not, nor rely on a score that came from them."""
+    solve = SparingNewton.solve
+
+    def checked(solver, penalty, tol, most):
+        found = yield from solve(solver, penalty, tol, max_iter if max_iter and outcomes else most)
+        X, (score, error, *_) = solver.X, solver.state.working
+        columns = (X.dense - X.center[:, None]) * X.inverse_sd[:, None]
+        np.testing.assert_allclose(solver.residual, solver.y - solver.coef @ columns, rtol=0, atol=1e-9)
+        assert (np.abs(score - columns @ solver.slopes()) <= error + 1e-10).all()
+        return found
+
+    monkeypatch.setattr(SparingNewton, "solve", checked)
+    X, y = crowded(np.random.default_rng(1), kind)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        SmoothedQuantileRegressor(alpha=0.005, bandwidth=1, scale=1).fit(X, y)
     assert outcomes
 
 

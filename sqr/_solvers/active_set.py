@@ -33,6 +33,7 @@ _STATUS = np.dtype(
         ("is_rough", np.bool_),  # and the steps on this working set use it
         ("has_aged", np.bool_),  # some scores are known only from an earlier screening
         ("has_drifted", np.bool_),  # the residuals and scores carry rounding errors that matter
+        ("is_halfway", np.bool_),  # they may stay until after the next check, which only chooses a working set
     ],
     align=True,
 )

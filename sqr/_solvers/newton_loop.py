@@ -58,7 +58,7 @@ FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR, AVOIDS_FACTOR = ran
 
 _UNCACHED = 200_000  # entries of a working set, from which the 16-bit copy is read faster
 # With fewer columns, or no more entries than that, a factor is cheap. With more rows for each, it seldom changes.
-_MANY_COLUMNS, _MOST_ROWS_PER_COLUMN = 100, 50
+_MANY_COLUMNS, _MOST_ROWS_PER_COLUMN = 100, 25
 _FAR = 30  # times its target: with less KKT residual, a small working set needs too few steps to gain from rounding
 _HUGE = 1e20  # a KKT residual of least squares, from which its slopes might overflow single precision
 _LEAST_ROUGH_TARGET = 5e-7  # that single precision can be trusted to meet
@@ -174,6 +174,14 @@ def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, work
 
 
 @inlined
+def _distrust_kept_scores(working: WorkingSet) -> None:
+    """They have drifted. A column that has left the working set is not recomputed, and so must be screened again."""
+    error, working.status[IS_CURRENT] = working.error, False
+    for j in range(len(error)):
+        error[j] = error[j] if error[j] > 0.0 else np.inf
+
+
+@inlined
 def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
     (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
@@ -252,7 +260,8 @@ def solve_in(
     status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
     while True:
         if status.kkt <= status.target or done >= max_iter:
-            if status.has_drifted:
+            status.is_halfway &= done < max_iter
+            if status.has_drifted and not status.is_halfway:
                 _recompute(X, loss, y, coef, rows, working, scratch.moving)
                 status.has_drifted = False
             if len(X.coarse) and (status.has_aged or not working.status[IS_CURRENT]):
@@ -266,7 +275,7 @@ def solve_in(
                 refresh_scores(X, rows.slope, working)
             spare = scratch.suspects, scratch.moving, scratch.compact
             kkt, left_out = check_current(X, rows.slope, coef, penalty, positive, working, tol, spare)
-            if kkt <= tol or done >= max_iter or kkt == np.inf:
+            if (kkt <= tol or done >= max_iter or kkt == np.inf) and not status.is_halfway:
                 status.kkt = 0.0
                 return FINISHED, kkt, done
             status.kkt, status.target, status.trust, status.iterations = kkt, inner_target(tol, left_out), 1.0, 0
@@ -274,6 +283,9 @@ def solve_in(
             if status.is_rough:
                 status.target, status.has_drifted = max(status.target, _REFINEMENT * kkt, _LEAST_ROUGH_TARGET), True
                 make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)
+            if status.is_halfway:
+                _distrust_kept_scores(working)
+                status.is_halfway = False
         if status.may_avoid_factor and _has_many_columns(X, coef, working):
             return AVOIDS_FACTOR, kkt, done
         if entries <= 0:

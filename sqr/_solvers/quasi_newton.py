@@ -31,6 +31,8 @@ _MOST_PER_CALL = 12  # steps, after which the pace is judged
 # A solve's first working set misses columns that will enter. They show once the KKT residual has fallen so far.
 _FIRST_FALL, _FAR = 0.07, 100  # the second is in tolerances: from nearer, one working set will do
 
+_HALFWAY = 3  # in tolerances: after a higher target, the check is unlikely to be the last
+
 
 class _LastStep(NamedTuple):
     """The columns are in the working set's order."""
@@ -96,7 +98,7 @@ def _take_steps(task: Task, state: State, rows: Rows, last: _LastStep, most: int
             kkt = max(kkt, violation(coef[j], score[j], penalty[j], positive))
         _drop_zeros(active, coef)
         status.kkt, done = kkt, done + 1
-    if status.is_rough and status.kkt > status.target:  # else all is about to be recomputed
+    if status.is_rough:
         from_rough(loss, X.weights, scratch.rough, rows)
     working.status[IS_CURRENT] = False
     status.has_drifted |= is_narrow(loss, spread)
@@ -118,6 +120,7 @@ def descend(task: Task, state: State, rows: Rows, is_first: bool) -> Steps[bool]
     while True:
         done += _take_steps(task, state, rows, last, per_call, scratch_for(task.X))
         if status["kkt"] <= status["target"]:
+            status["is_halfway"] = status["is_rough"] and status["target"] > _HALFWAY * task.tol
             return True
         if done >= _TRIAL * budget and not status["kkt"] < first * _USUAL_FALL ** (done / budget):
             return False
