@@ -128,7 +128,7 @@ def cut_and_combine(X, chosen, coef, move, out):
     combine_in_integers(X, chosen, move, 2.0, out)
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, 8, 9, 16, 41])
+@pytest.mark.parametrize("count", [1, 2, 3, 7, 8, 9, 10, 16, 41])
 @pytest.mark.parametrize("is_extreme", [False, True])
 def test_a_cut_move_is_combined_to_single_precision(count, is_extreme):
     rng = np.random.default_rng(count)
@@ -137,7 +137,8 @@ def test_a_cut_move_is_combined_to_single_precision(count, is_extreme):
     coef, wanted = rng.standard_normal(41), np.ones(41) if is_extreme else rng.standard_normal(41)
     coef[::5] = -wanted[::5]
     move, out = wanted.copy(), np.empty(96, np.float32)
-    cut_and_combine(X, chosen.copy(), coef, move, out)
+    fenced = np.append(chosen, np.full(8, 2**44))  # reading a column past the end of the list would crash
+    cut_and_combine(X, fenced[:count], coef, move, out)
     np.testing.assert_array_equal(move[::5], wanted[::5])
     np.testing.assert_allclose(move, wanted, atol=0.01)
     assert (np.abs(move) <= (1 + 1e-8) * np.abs(wanted)).all()

@@ -75,7 +75,7 @@ def _add_multiples(X: Columns, chosen: Ints, move: Floats, unit: float, gain: fl
     coarse, gap, per_unit = X.coarse, (len(chosen) + 7) // 8 * 2, reciprocal(unit)
     factor, none = repeat(np.float32(gain * unit)), repeat(np.int32(0))
     for a in range(gap - 2, -1, -2):
-        firsts, seconds = four_of(chosen, a, gap), four_of(chosen, a + 1, gap)
+        firsts, seconds = four_of(chosen, a, gap), four_of(chosen, min(a + 1, len(chosen) - 1), gap)
         p0, p1 = _pair(X, chosen, a, move, per_unit), _pair(X, chosen, a + gap, move, per_unit)
         p2, p3 = _pair(X, chosen, a + 2 * gap, move, per_unit), _pair(X, chosen, a + 3 * gap, move, per_unit)
         for i in range(0, len(out), SHORTS_WIDTH):
