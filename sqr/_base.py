@@ -131,6 +131,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         design = Design.build(X, y, weights, bool(self.fit_intercept))
         if labels is None:  # a group's weight counts its empty columns
             design = design.without_empty_columns()
+        design.warn_of_offsets()
         return Posed(self, design, factor[design.kept], structure)
 
     def _start(self, index: int) -> Start:

@@ -5,10 +5,12 @@ and twice the log of the number of ways to choose them, as in the extended BIC o
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from sklearn.exceptions import ConvergenceWarning
 
 from ._compile import Floats, Ints
 from ._descent import CLIP, FULL, GROWTH, Descent
@@ -78,6 +80,15 @@ def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
     return ratio - _price(problem, new.selected) + _price(problem, old.selected)
 
 
+def _warn_cut_short(alpha: float) -> None:
+    warnings.warn(
+        f"The criterion of alpha='auto' was least at alpha={alpha:g}, below which the solver did not converge. "
+        "Raise max_iter, or drop columns that are nearly collinear.",
+        ConvergenceWarning,
+        stacklevel=7,
+    )
+
+
 def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> tuple[float, Solution]:
     """The chosen alpha, and its fit. The search does not give up before the Lasso has `expected_size` columns."""
     design, run = problem.design, Reweighting.of_all_rows(problem, start)
@@ -92,9 +103,11 @@ def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start
     at_pivotal = Solution.of(problem, stages, run.convergence)
     best = last = candidate(pivotal, stages)
     alpha, step, hurdle, descent = pivotal, _STEP, _HURDLE, Descent()
-    while alpha > _DEPTH * pivotal:
+    while alpha > _DEPTH * pivotal / design.column_size:
         alpha = descent.below(run, alpha, step)
         if (lower := run.explore(alpha)) is None:
+            if last is best:
+                _warn_cut_short(last.alpha)
             break
         previous, last = last, candidate(alpha, lower)
         if last.size + free > FULL * design.effective_rows:

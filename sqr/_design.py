@@ -1,5 +1,6 @@
 """The data as the solvers want it: standardised once, and shared by every fold."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,6 +26,7 @@ _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 500, 200
 _WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
 _MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger X may be sparse so as to fit in memory
 _NEARLY_EMPTY, _SAMPLED_ROWS = 0.05, 64  # with a smaller share of nonzero entries, dense X is faster as a sparse one
+_TOO_FAR = 3e5  # standard deviations from zero: the contrast of two such columns is too fine for a Hessian to hold
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
@@ -124,6 +126,27 @@ class Design:
     def n_varying(self) -> int:
         """The p of the automatic choices, since a constant column cannot be selected by chance. At least 1."""
         return max(self.n_free - self.fit_intercept, 1)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """How far each of `all_columns` is from centred, in its standard deviations. Only an intercept centres them."""
+        if self.fit_intercept:
+            return np.zeros(1)
+        (means,), _ = moments(self.stored, self.stored.weights[None], fit_intercept=True)
+        return self._widened(np.abs(means * self.all_columns.inverse_sd)[:-1])
+
+    @cached_property
+    def column_size(self) -> float:
+        """Of the largest column that the solvers see. A score, its rounding and the first alpha all grow with it."""
+        return float(self.offsets.max(initial=1.0))
+
+    def warn_of_offsets(self) -> None:
+        if self.column_size > _TOO_FAR and len(far := np.flatnonzero(self.offsets > _TOO_FAR)) > 1:
+            warnings.warn(
+                f"Columns {far[0]} and {far[1]} of X are each over {_TOO_FAR:,.0f} standard deviations from zero. With "
+                "no intercept, rounding can hide how they vary. Use fit_intercept=True, or subtract their means.",
+                stacklevel=5,
+            )
 
     @cached_property
     def effective_rows(self) -> float:

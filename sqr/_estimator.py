@@ -118,10 +118,10 @@ class SmoothedQuantileRegressor(QuantileModel):
         if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(posed.design.rows):
             message = "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
             warnings.warn(message, stacklevel=3)
-        fits = [
-            posed.fit(quantile, self.bandwidth, self.l1_ratio, partial(self._fit_one, posed, self._start(position)))
-            for position, quantile in enumerate(self._quantiles())
-        ]
+        fits = []
+        for position, quantile in enumerate(self._quantiles()):
+            fit_one = partial(self._fit_one, posed, self._start(position))
+            fits.append(posed.fit(quantile, self.bandwidth, self.l1_ratio, fit_one))
         self._record(fits)
 
     def _fit_one(self, posed: Posed, start: Start, problem: Problem) -> Fit:

@@ -36,6 +36,6 @@ def make_grid(problem: Problem, alphas: Any) -> Grid:
     depth = min(_DEPTH, 0.5 * median / top)
     depth *= problem.structure.selecting_share  # a ridge term raises the top, but should not raise the bottom
     log_step = np.log(depth) / max(count - 1, 1)
-    spare = int(np.ceil(np.log(_EXTENSION) / log_step))
+    spare = int(np.ceil(np.log(_EXTENSION / design.column_size) / log_step))
     levels = top * (1 + 1e-9) * np.exp(log_step * np.arange(count + spare))
     return Grid(np.append(levels, 0.0) if design.n_free < len(design.rows) else levels, count, True)

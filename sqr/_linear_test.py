@@ -16,6 +16,7 @@ from ._threads import pieces
 CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
 _FALSE_ALARM = 0.01  # a false one costs only time
 _RIDGE, _DEPENDENT = 1e-11, 1e-9  # for collinear columns; and a squared pivot that is little more than that
+_ROUNDING = 1e-12  # of a diagonal entry: the ridge of a column that is far from centred
 _MOST_TESTED = 1000  # columns, since the factor's cost grows with their cube
 _BLOCK = 50_000  # entries of X that are held at once: enough for BLAS
 # From so many rows on, a search is dear. It is spared if all columns together explain under this share of a variance.
@@ -96,5 +97,7 @@ class LinearTest:
         gram = np.zeros((len(self._columns),) * 2, order="F")
         for _, block in self._blocks():
             gram = linalg.blas.dsyrk(1.0, block.T, beta=1.0, c=gram, trans=True, lower=True, overwrite_c=True)
-        gram[np.diag_indices_from(gram)] += _RIDGE * np.square(self._roots).sum()
+        gram[np.diag_indices_from(gram)] += np.maximum(
+            _RIDGE * np.square(self._roots).sum(), _ROUNDING * gram.diagonal()
+        )
         return linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)  # type: ignore[no-any-return]

@@ -11,6 +11,7 @@ from ._threads import in_pieces
 PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
 _BLOCK, _LEAST_COLUMNS = 1024, 16  # the folds' weights of so many rows stay in cache, and serve so many columns
 _CANCELLED = 0.1  # of the mean square: a smaller variance has lost a digit
+_ROUNDING = 1e-12  # of its mean: a column that varies less, as a sum of shares does, is constant but for rounding
 
 
 @inner_leaf
@@ -27,7 +28,8 @@ def mean_and_sd(column: Floats, origin: float, weights: Floats) -> tuple[float, 
 @inner_leaf
 def centring(mean: float, sd: float, fit_intercept: bool) -> tuple[float, float]:
     """What to subtract from a column and what to multiply it by. The second is NaN if its moments overflowed."""
-    size = sd if fit_intercept or sd != 0.0 else abs(mean)  # a constant column is then the user's own intercept
+    is_own_intercept = not fit_intercept and sd <= _ROUNDING * abs(mean)
+    size = abs(mean) if is_own_intercept else sd
     return mean if fit_intercept else 0.0, np.nan if not sd < np.inf else 1.0 / size if size else 0.0
 
 

@@ -12,7 +12,7 @@ from ._design import Design
 from ._kernels import GAUSSIAN, Loss, derivatives, paper_bandwidth
 from ._linear_test import CLEAR_GAIN, LinearTest
 from ._penalties import PENALTIES
-from ._reweighting import Problem, Reweighting
+from ._reweighting import Problem, Reweighting, refuse_breakdown
 from ._robust import MAD_TO_SD, weighted_quantile
 from ._solvers.columns import support
 from ._threads import CACHED_ROWS, by_rows, in_row_pieces, summed_by_rows
@@ -132,6 +132,7 @@ def _plain_signals(design: Design, penalised: Floats) -> Pilot:
         run = Reweighting(problem, design.all_columns, design.y, start, n_solvers=1)
         start, *_ = run.fit(alpha)
         coef, residual = run.last.coef, run.last.residual
+        refuse_breakdown(coef)
         # Each coefficient uses up a residual, so take the median of those that remain.
         before, scale = scale, _spread(design, residual, min(0.5 + 0.5 * np.count_nonzero(coef) / n, 0.9))
         if scale > 0.9 * before or scale == _FLOOR * design.y_spread:

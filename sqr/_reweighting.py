@@ -18,7 +18,7 @@ from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.lockstep import Steps, alone
-from ._solvers.newton import Newton, SparingNewton
+from ._solvers.newton import Newton, PreciseNewton, SparingNewton
 from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.simplex import Simplex
@@ -32,6 +32,7 @@ _MOST_STAGES = 1000
 _EXPLORING_STEPS = 500  # from the alpha before, Newton needs tens unless rounding has stalled it
 _FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
 _PIECE = 8_000_000  # entries of X that a thread takes at a time
+_MOST_ROUNDED = 20.0  # the size of a column whose score single precision still gives to about the default tolerance
 WARM_STAGES = 3  # later stages differ so little that they share a solver
 
 
@@ -69,6 +70,10 @@ class Problem:
     def _weights_in(self, units: Floats) -> Weights:
         return Weights(self.structure, self.penalty_factor, units, self.scale)
 
+    @property
+    def newton(self) -> type[Newton]:
+        return Newton if self.design.column_size <= _MOST_ROUNDED else PreciseNewton
+
     def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if not self.structure.is_linear:
@@ -77,8 +82,8 @@ class Problem:
             kind = SparseDescent
         elif kind is Newton and self.design.is_tall:
             kind = ProximalNewton
-        elif kind is Newton and not self.is_shown:
-            kind = SparingNewton
+        elif kind is Newton:
+            kind = SparingNewton if self.newton is Newton and not self.is_shown else self.newton
         return kind(X, y, self.design.y_spread, self.loss, start)
 
 
@@ -216,13 +221,22 @@ class Reweighting:
             self.solvers[position - 1].rest()
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)
         if solver.has_given_up:
-            solver = self.solvers[position] = Newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
+            solver = self.problem.newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
+            self.solvers[position] = solver
             kkt, more = yield from solver.solve(weights, tol, max_iter - iterations)
             iterations += more
         self.convergence.kkt = max(self.convergence.kkt, kkt)
         self.convergence.iterations += iterations
         self.last = solver
         return solver.coef.copy()
+
+
+def refuse_breakdown(coef: Floats) -> None:
+    if not np.isfinite(coef).all():
+        raise ValueError(
+            "The solver broke down in rounding. With fit_intercept=False, subtract the means of columns that are far "
+            "from zero; otherwise drop columns that are nearly collinear."
+        )
 
 
 @dataclass(frozen=True)
@@ -237,6 +251,7 @@ class Solution:
     @classmethod
     def of(cls, problem: Problem, stages: list[Floats], convergence: Convergence) -> "Solution":
         design, count = problem.design, min(problem.n_stages or 0, problem.family.most_stages)
+        refuse_breakdown(stages[-1])
         repeated = stages + stages[-1:] * (int(count) - len(stages))
         coefs, intercepts = zip(*(design.to_user(design.all_columns, coef) for coef in repeated), strict=True)
         return cls(np.array(coefs), np.array(intercepts), convergence, stages)

@@ -15,6 +15,7 @@ from .columns import Columns, gather
 
 SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in tiles
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
+_LEAST_PIVOT = 1e-14  # squared, over the diagonal entry: less is rounding, which dividing by it would magnify
 _Four = tuple[float, float, float, float]
 
 
@@ -115,6 +116,11 @@ def _subtract_above(U: Floats, a: int, c: int, d: int) -> None:
         store(U, (a + row, d), minus(right, of_d))
 
 
+@inlined
+def _pivot(rest: float, damping: float, diagonal: float) -> float:
+    return math.sqrt(max(max(rest, 0.0) + damping, _LEAST_PIVOT * diagonal))
+
+
 @inner_leaf
 def decompose(U: Floats, size: int, damping: float) -> None:
     """Overwrite a matrix's upper triangle with the factor of it plus damping I, four rows at a time."""
@@ -125,7 +131,7 @@ def decompose(U: Floats, size: int, damping: float) -> None:
             rest = U[a, a]
             for above in range(first, a):
                 rest -= U[above, a] * U[above, a]
-            pivot = math.sqrt(max(rest, 0.0) + damping)
+            pivot = _pivot(rest, damping, U[a, a])
             inverse = repeat(1.0 / pivot)
             for c in range(first, size, WIDTH):
                 entries = load(U, (a, c))
@@ -228,7 +234,7 @@ def append(U: Floats, size: int, columns: Floats, damping: float) -> None:
             rest -= x * x
             for b in range(np.uint64(a + 1), np.uint64(position)):
                 v[b] -= x * U[a, b]
-        U[position, position] = math.sqrt(max(rest, 0.0) + damping)
+        U[position, position] = _pivot(rest, damping, v[position])
     for a in range(tail):
         for new in range(len(columns)):
             U[a, np.uint64(size + new)] = columns[new, a]

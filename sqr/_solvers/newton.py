@@ -160,3 +160,11 @@ class SparingNewton(Newton):
     def _prepare(self) -> None:
         super()._prepare()
         self._active.status["may_avoid_factor"] = True
+
+
+class PreciseNewton(Newton):
+    """For columns so far from centred that single precision would lose their scores, and never reach its target."""
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self._active.status["may_round"] = False
