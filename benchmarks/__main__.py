@@ -3,6 +3,7 @@
 import argparse
 import json
 import platform
+import re
 from importlib import metadata
 from pathlib import Path
 
@@ -40,8 +41,10 @@ def _plot(frame: pd.DataFrame) -> Figure:
 
 
 def _machine() -> dict[str, str | None]:
+    cpu_info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     return {
-        "processor": peers.processor(),
+        "processor": named[1] if named else platform.processor(),
         "python": platform.python_version(),
         **{package: metadata.version(package) for package in ("numba", "numpy", "scikit-learn")},
         **{package: peers.r_version(package) for package in peers.R_PEERS},

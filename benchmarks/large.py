@@ -18,7 +18,7 @@ from scipy import sparse
 from sqr import SmoothedQuantileRegressorCV
 from sqr.experiments.designs import toeplitz
 
-from .peers import processor, r_version, timed, timed_in_r
+from .peers import r_version, timed, timed_in_r
 
 _ROUNDS = 5  # of timing one thread, two, and two processes in turn, since the machine's speed drifts
 _Drawn = tuple[Any, Any]  # X and the true coefficients
@@ -147,5 +147,4 @@ def measure(is_tiny: bool) -> pd.DataFrame:
     if not is_tiny:
         X, coef = many_signals(np.random.default_rng(0), 2000, 400)
         SmoothedQuantileRegressorCV().fit(X, X @ coef + np.random.default_rng(1).standard_normal(len(X)))
-    rows = [_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)]
-    return pd.DataFrame(rows).assign(processor=processor())
+    return pd.DataFrame([_row(design, is_tiny) for design in (DESIGNS[:1] if is_tiny else DESIGNS)])

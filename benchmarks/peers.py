@@ -1,8 +1,6 @@
 """Timing a fit, here or in R, by one rule: the median of up to nine runs, stopping after a second."""
 
 import os
-import platform
-import re
 import shutil
 import subprocess
 import tempfile
@@ -25,12 +23,6 @@ def timed(fit: Callable[[], Any]) -> tuple[float, Any]:
         result = fit()
         times.append(time.perf_counter() - start)
     return float(np.median(times)), result
-
-
-def processor() -> str:
-    cpu_info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
-    return named[1] if named else platform.processor()
 
 
 @cache

@@ -354,11 +354,6 @@ def large() -> str:
 
 
 @block
-def large_processor() -> str:
-    return str(read("benchmarks", "large")["processor"].iloc[0])
-
-
-@block
 def deaf_seconds() -> str:
     return rounded(read("benchmarks", "large")["deaf_seconds"].max())
 
