@@ -52,7 +52,7 @@ class Design:
     y: Floats
     y_shift: float
     y_spread: float
-    rows: Ints  # the user's rows that have weight
+    rows: Ints | range  # the user's rows that have weight
     fit_intercept: bool
     width: int  # of the user's X
     kept: Ints | slice = field(default_factory=lambda: slice(None))  # the user's columns that are stored
@@ -75,12 +75,12 @@ class Design:
         except ValueError:  # a column's moments are not finite
             refuse_non_finite(X)
             raise
-        y = y[rows]
+        kept_rows, y = (range(n), y) if n == len(y) else (rows, y[rows])
         y_shift = weighted_quantile(y, padded_weights[:n], 0.5) if fit_intercept else 0.0
         padded_y[:n] = y - y_shift
         # A constant y has no spread. Any tiny one gives the right answer.
         y_spread = robust_spread(padded_y[:n], padded_weights[:n]) or 1e-12 * (abs(y_shift) or 1.0)
-        return cls(stored, shift, gain, padded_y, y_shift, y_spread, rows, fit_intercept, X.shape[1])
+        return cls(stored, shift, gain, padded_y, y_shift, y_spread, kept_rows, fit_intercept, X.shape[1])
 
     def without_empty_columns(self) -> "Design":
         """Of sparse X. Hashed features leave most columns empty, and each would cost every fold time and memory."""

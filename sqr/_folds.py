@@ -14,13 +14,24 @@ from ._compile import Floats, Ints
 from ._design import Design
 from ._input import checked_groups
 from ._solvers.columns import Columns
+from ._solvers.row_weights import RowWeights
 from ._threads import each
 
 
 class Fold(NamedTuple):
-    X: Columns  # standardised on the fold's training rows; the others have no weight
+    columns: Columns  # standardised on the fold's training rows; the others have no weight
     held_out: Ints
     n_training: int
+    row_weights: RowWeights | None = None  # if there are any, those of `columns` are empty
+
+    @property
+    def X(self) -> Columns:
+        """With its weights."""
+        return self.columns._replace(weights=self.row_weights.written_out()) if self.row_weights else self.columns
+
+    def lightened(self, of_all_rows: RowWeights) -> "Fold":
+        row_weights = of_all_rows.part(self.columns.weights)
+        return self._replace(columns=self.columns._replace(weights=np.empty(0)), row_weights=row_weights)
 
 
 _Split = tuple[Any, Ints]  # how often each row with weight is trained on, and which are held out
@@ -58,7 +69,8 @@ def _shuffled(n: int, count: int, random_state: Any) -> Iterable[_Split]:
     return each(split, range(count), n)
 
 
-def _splits(kept: Ints, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
+def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
+    kept = np.arange(len(rows)) if isinstance(rows, range) else rows
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
         if len(kept) < count:
@@ -89,4 +101,7 @@ def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_s
     if not splits:
         raise ValueError("cv holds out no row with weight. If it is a generator, it may be used up: pass a list.")
     used, held_outs, sizes = zip(*splits, strict=True)
-    return list(map(Fold, design.columns(used), held_outs, sizes))
+    folds = list(map(Fold, design.columns(used), held_outs, sizes))
+    if design.is_tall and all(times_used.max() == 1 for times_used in used):
+        return list(each(partial(Fold.lightened, of_all_rows=RowWeights.of(design.stored.weights)), folds))
+    return folds

@@ -1,5 +1,6 @@
 """The held-out rows of all folds, end to end, and their losses."""
 
+import math
 from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
@@ -8,13 +9,14 @@ import numpy as np
 
 from ._batch import Runs
 from ._batch_loop import Fitted
-from ._compile import Floats, Ints, compiled_leaf
+from ._compile import Floats, Ints
 from ._folds import Fold
 from ._kernels import SQUARED, check_loss
+from ._loss_sums import Scoring, add_up_losses, lower_to_losses, paired_sums
 from ._reweighting import Problem, Reweighting
 from ._robust import share_below, weighted_quantile
 from ._solvers.base import Common
-from ._threads import by_rows, each, summed_by_rows
+from ._threads import by_rows, each
 
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
 _NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
@@ -27,20 +29,9 @@ class Level(NamedTuple):
     position: int  # in the grid
     alpha: float
     residual: Floats  # of every held-out row
-    losses: Floats
     fold_sums: Floats  # of the weighted losses
     mean: float
     size: float  # of the folds' Lasso fits, on average
-
-
-@compiled_leaf
-def _sum_runs(values: Floats, weights: Floats, starts: Ints, out: Floats) -> None:
-    for row in range(len(values)):
-        for fold in range(len(starts) - 1):
-            total = 0.0
-            for i in range(np.uint64(starts[fold]), np.uint64(starts[fold + 1])):
-                total += values[row, i] * weights[i]
-            out[row, fold] = total
 
 
 class HeldOut:
@@ -60,14 +51,17 @@ class HeldOut:
         self._near_y = np.where(is_far, 0.0, design.y) if is_far.any() else design.y
         self._far = np.flatnonzero(is_far[rows]) if is_far.any() else np.empty(0, np.int64)
         self._far_y = design.y[rows[self._far]]
+        spread_out = np.where(is_far, design.y, 0.0)[rows] if len(self._far) else np.empty(0)
+        self._scoring = Scoring(self.weights, spread_out, float(self._loss.quantile), self._loss.kernel == SQUARED)
 
     def runs(self, problem: Problem) -> Runs:
         problem, y, common = replace(problem, is_shown=False), problem.design.y, Common()
 
         def run_of(fold: Fold) -> Reweighting:
             if len(self._far):
-                return Reweighting(problem, fold.X, np.where(fold.X.weights > 0, y, self._near_y))
-            return Reweighting(problem, fold.X, y, watched=fold.held_out, common=common)
+                return Reweighting(problem, X := fold.X, np.where(X.weights > 0, y, self._near_y))
+            given = problem, fold.columns, y
+            return Reweighting(*given, watched=fold.held_out, common=common, row_weights=fold.row_weights)
 
         return Runs(list(each(run_of, self._folds, len(y))), [fold.held_out for fold in self._folds])
 
@@ -80,57 +74,71 @@ class HeldOut:
 
     def residual_of(self, fitted: Floats) -> Floats:
         """Of one fit to all rows."""
-        return (self._near_y - fitted)[self._rows()]
+        residual, result = by_rows(np.subtract, self._near_y, fitted), np.empty(len(self.weights))
+
+        def pick(at: int) -> None:
+            residual.take(self._folds[at].held_out, out=result[self._starts[at] : self._starts[at + 1]], mode="clip")
+
+        list(each(pick, range(len(self._folds)), len(result)))
+        return result
 
     def residual_of_intercepts(self, y: Floats) -> Floats:
         """Of each fold's own quantile of y."""
 
         def of_fold(fold: Fold) -> Floats:
-            is_seen = fold.X.weights > 0
-            intercept = weighted_quantile(y[is_seen], fold.X.weights[is_seen], self._loss.quantile)
+            weights = fold.X.weights
+            intercept = weighted_quantile(y[weights > 0], weights[weights > 0], self._loss.quantile)
             return self._near_y[fold.held_out] - intercept
 
         return np.concatenate(list(each(of_fold, self._folds, len(y))))
 
-    def losses(self, residual: Floats) -> Floats:
-        """The rows are the last axis."""
-        losses = self._plain_losses(residual.ravel()).reshape(residual.shape)
-        if len(self._far):
-            fitted, far_y = -residual[..., self._far], self._far_y
-            losses[..., self._far] = np.maximum(fitted, far_y) - np.maximum(far_y, 0) - self._loss.quantile * fitted
-        return losses
+    def fold_sums(self, residuals: Floats) -> Floats:
+        """Of the weighted losses, with a row for each of the residuals'."""
+        sums = np.empty((len(residuals), len(self._folds)))
+        add_up_losses(self._scoring, residuals, self._starts, sums)
+        return sums
 
-    def trimmed_losses(self, residual: Floats, reference: Floats) -> tuple[Floats, Floats]:
-        """The losses of both, with residuals cut off well beyond most of the reference's."""
+    def mean_loss(self, residual: Floats) -> float:
+        return float(self.fold_sums(residual[None]).sum())
+
+    def lower_to_losses(self, least: Floats, level: Level) -> None:
+        lower_to_losses(self._scoring, level.residual, least)
+
+    def trimmed_rise(self, residual: Floats, reference: Floats) -> tuple[float, float]:
+        """How far the loss is above the reference's, with residuals cut off well beyond most of the reference's.
+
+        Also a cautious standard error, if it is above.
+        """
         residual, reference = self._whole(residual), self._whole(reference)
-        cap = 3 * weighted_quantile(np.abs(reference), self.weights, 0.9)
-        return self._plain_losses(residual.clip(-cap, cap)), self._plain_losses(reference.clip(-cap, cap))
+        cap = 3 * weighted_quantile(by_rows(np.abs, reference), self.weights, 0.9)
+        given = self._scoring._replace(far_y=np.empty(0)), residual, reference, cap
+        if (rise := paired_sums(*given, 0.0)[0]) <= 0:
+            return rise, 0.0
+        _, variance, squares = paired_sums(*given, rise)
+        return rise, math.sqrt(max(variance, squares / 4))
 
     def offsets(self, residual: Floats) -> Floats:
-        """What makes `losses` whole. A y that is far beyond its fit too counts as only far."""
+        """What makes the losses whole. A y that is far beyond its fit too counts as only far."""
         offsets, cap = np.zeros(len(residual)), np.maximum(_FAR * self._spread, 2 * np.abs(residual[self._far]))
         offsets[self._far] = self._plain_losses(self._far_y.clip(-cap, cap))
         return offsets
 
     def less_unavoidable(self, offsets: Floats, least_losses: Floats) -> Floats:
-        """The offsets, less the part of each outlier's loss that no fit avoids."""
+        """Each fold's sum of the weighted offsets, less the part of each outlier's loss that no fit avoids."""
         usual = self._plain_losses(np.array([-1, 1]) * _NEAR * self._spread).max()
-        return offsets - np.maximum(least_losses + offsets - usual, 0)
+
+        def left(weights: Floats, offsets: Floats, least_losses: Floats) -> Floats:
+            return weights * (offsets - np.maximum(least_losses + offsets - usual, 0))
+
+        return self.sum_by_fold(by_rows(left, self.weights, offsets, least_losses))
 
     def sum_by_fold(self, values: Floats) -> Floats:
-        """Of the weighted values. The rows are the last axis."""
-        sums = np.empty((*values.shape[:-1], len(self._folds)))
-        _sum_runs(values.reshape(-1, len(self.weights)), self.weights, self._starts, sums.reshape(-1, len(self._folds)))
-        return sums
+        return np.add.reduceat(values, self._starts[:-1])
 
     def is_worse(self, level: Level, other: Level, evidence: float) -> bool:
         """By more than so many paired standard errors?"""
-        rise = level.mean - other.mean
-
-        def squares(weights: Floats, own: Floats, others: Floats) -> tuple[float]:
-            return (np.square(weights * (own - others - rise)).sum(),)
-
-        return bool(rise > evidence * np.sqrt(summed_by_rows(squares, self.weights, level.losses, other.losses)[0]))
+        rise, given = level.mean - other.mean, (self._scoring, level.residual, other.residual, math.inf)
+        return rise > 0 and rise > evidence * math.sqrt(paired_sums(*given, rise)[1])
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)
@@ -151,6 +159,4 @@ class HeldOut:
         return residual
 
     def _plain_losses(self, residual: Floats) -> Floats:
-        if self._loss.kernel == SQUARED:
-            return residual**2
-        return by_rows(lambda values: check_loss(values, self._loss.quantile), residual)
+        return residual**2 if self._loss.kernel == SQUARED else check_loss(residual, self._loss.quantile)

@@ -21,6 +21,7 @@ from ._solvers.lockstep import Steps, alone
 from ._solvers.newton import Newton, PreciseNewton, SparingNewton
 from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
+from ._solvers.row_weights import RowWeights
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
 from ._threads import in_pieces
@@ -74,17 +75,18 @@ class Problem:
     def newton(self) -> type[Newton]:
         return Newton if self.design.column_size <= _MOST_ROUNDED else PreciseNewton
 
-    def new_solver(self, X: Columns, y: Floats, start: Floats) -> Solver:
+    @property
+    def solver_kind(self) -> type[Solver]:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if not self.structure.is_linear:
-            kind = BlockNewton
-        elif kind is Newton and self.design.has_rare_columns:
-            kind = SparseDescent
-        elif kind is Newton and self.design.is_tall:
-            kind = ProximalNewton
-        elif kind is Newton:
-            kind = SparingNewton if self.newton is Newton and not self.is_shown else self.newton
-        return kind(X, y, self.design.y_spread, self.loss, start)
+            return BlockNewton
+        if kind is not Newton:
+            return kind
+        if self.design.has_rare_columns:
+            return SparseDescent
+        if self.design.is_tall:
+            return ProximalNewton
+        return SparingNewton if self.newton is Newton and not self.is_shown else self.newton
 
 
 @dataclass
@@ -120,6 +122,7 @@ class Reweighting:
     n_solvers: int = WARM_STAGES  # one serves all stages if no other alpha follows
     watched: Ints | None = None  # a fold's held-out rows
     common: Common = field(default_factory=Common)
+    row_weights: RowWeights | None = None  # stand in for those of X, for as long as the solvers can do without
 
     def __post_init__(self) -> None:
         self.weights = self.problem.weights(self.X)
@@ -205,10 +208,17 @@ class Reweighting:
         return levels[levels > 0]
 
     def _new_solver(self, start: Floats) -> Solver:
-        solver = self.problem.new_solver(self.X, self.y, start)
+        kind, given = self.problem.solver_kind, (self.y, self.problem.design.y_spread, self.problem.loss, start)
+        is_tall = kind is ProximalNewton
+        solver = ProximalNewton(self.X, *given, self.row_weights) if is_tall else kind(self._whole_X(), *given)
         if self.watched is not None:
             solver.join(self.common, self.watched)
         return solver
+
+    def _whole_X(self) -> Columns:
+        if self.row_weights:
+            self.X, self.row_weights = self.X._replace(weights=self.row_weights.written_out()), None
+        return self.X
 
     def _solve_unpenalised(self) -> Steps[Floats]:
         return self._solve(0, self.weights.barring())
@@ -221,7 +231,7 @@ class Reweighting:
             self.solvers[position - 1].rest()
         kkt, iterations = yield from solver.solve(weights, tol, max_iter)
         if solver.has_given_up:
-            solver = self.problem.newton(self.X, self.y, solver.spread, solver.loss, solver.coef)
+            solver = self.problem.newton(self._whole_X(), self.y, solver.spread, solver.loss, solver.coef)
             self.solvers[position] = solver
             kkt, more = yield from solver.solve(weights, tol, max_iter - iterations)
             iterations += more

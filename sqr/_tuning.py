@@ -11,7 +11,6 @@ from ._compile import Floats
 from ._folds import Fold
 from ._held_out import HeldOut
 from ._reweighting import Convergence, Problem, Solution, Start, fit_level
-from ._threads import by_rows
 from ._walk import SETTLED, Search, Walk
 
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
@@ -34,7 +33,7 @@ class Curve:
             while visited and visited[-1][0] <= level.alpha:
                 visited.pop()
             visited.append((level.alpha, level.mean, level.fold_sums))
-            np.minimum(least, level.losses, out=least)
+            held_out.lower_to_losses(least, level)
         alphas, means, fold_sums = zip(*visited, strict=True)
         Convergence.worst([run.convergence for run in walk.runs]).warn(problem.tol, " in a fold")
         self._best, self._grid = walk.best, walk.grid
@@ -43,9 +42,9 @@ class Curve:
 
         offsets = held_out.offsets(self._best.residual)
         self._offset = float(held_out.weights @ offsets)
-        sums = np.array(fold_sums) + held_out.sum_by_fold(by_rows(held_out.less_unavoidable, offsets, least))
+        sums = np.array(fold_sums) + held_out.less_unavoidable(offsets, least)
         self.alphas, self.mean = np.array(alphas), np.array(means) + self._offset
-        self.se = _standard_error(sums, held_out.sum_by_fold(np.ones(len(least))))
+        self.se = _standard_error(sums, held_out.sum_by_fold(held_out.weights))
         # With few folds the standard error can be small by chance, so also allow for the rows' own scatter.
         self._margin = np.maximum(self.se, sums.sum(axis=1) * np.linalg.norm(held_out.weights))
 
@@ -72,7 +71,7 @@ class Curve:
     def loss_of_intercept(self) -> float:
         """The held-out loss with no column, with any far y counted as it is in `mean`."""
         residual = self.held_out.residual_of_intercepts(self.problem.design.y)
-        return float(self.held_out.weights @ self.held_out.losses(residual) + self._offset)
+        return self.held_out.mean_loss(residual) + self._offset
 
     def residual_at(self, index: int) -> Floats:
         """The held-out residuals of the folds' last stages."""
@@ -91,19 +90,17 @@ class Curve:
 
     def _excess(self, index: int, solution: Solution) -> float:
         """By how much a fit to all rows is worse than the folds' fits, if clearly so; else 0."""
-        held_out, weights = self.held_out, self.held_out.weights
+        held_out = self.held_out
         if held_out.training_share < _MOST_ROWS:  # a moving window is meant to be unlike all rows
             return 0.0
         stage = solution.standardised[-1 if self._tuned is self.problem else 0]
         seen = held_out.residual_of(self.problem.design.fitted(stage))
-        excess = weights @ held_out.losses(seen) + self._offset - self.mean[index]
+        excess = held_out.mean_loss(seen) + self._offset - self.mean[index]
         if excess > self._margin[index]:
             return float(excess)
         # The folds' error on the influential row itself can hide that they are better on all the others.
-        of_seen, of_unseen = held_out.trimmed_losses(seen, self._residual(index, self._tuned))
-        excess = weights @ (of_seen - of_unseen)
-        error = max(np.linalg.norm(weights * (of_seen - of_unseen - excess)), np.linalg.norm(weights * of_unseen) / 2)
-        return float(excess) if excess > _REFUTING * error else 0.0
+        rise, error = held_out.trimmed_rise(seen, self._residual(index, self._tuned))
+        return rise if rise > _REFUTING * error else 0.0
 
     def warn_at_edge(self) -> None:
         """Our own grid extends itself as far as it can; the user's can only be pointed out."""

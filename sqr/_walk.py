@@ -126,9 +126,8 @@ class Walk:
         fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail=index >= self.grid.count)
         if len(fitted.sizes):
             residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)
-            losses = held_out.losses(residuals)
-            sums = held_out.sum_by_fold(losses)
-            columns = alphas.tolist(), residuals, losses, sums, sums.sum(axis=1).tolist(), sizes.tolist()
+            sums = held_out.fold_sums(residuals)
+            columns = alphas.tolist(), residuals, sums, sums.sum(axis=1).tolist(), sizes.tolist()
             yield from map(Level, count(index), *columns)
 
     def _visit(self, index: int, last: Level | None) -> Level | None:
@@ -191,8 +190,7 @@ class Walk:
         design, held_out, left_out = self.problem.design, self.held_out, pilot.left_out_residual()
         rows, share = slice(len(design.rows)), held_out.share_below(level.residual)
         shift = weighted_quantile(left_out[rows], design.stored.weights[rows], share)
-        hoped, found = held_out.trimmed_losses(held_out.residual_of(design.y - left_out + shift), self.best.residual)
-        return bool(held_out.weights @ (hoped - found) >= 0)
+        return held_out.trimmed_rise(held_out.residual_of(design.y - left_out + shift), self.best.residual)[0] >= 0
 
     def _has_settled(self, level: Level, last: Level) -> bool:
         moved, size = (

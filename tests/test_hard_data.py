@@ -50,11 +50,12 @@ def test_small_sparse_data_take_memory_in_proportion(kind):
     assert peak_bytes(lambda: kind().fit(rare, response)) < 9 * (rare.data.nbytes + rare.indices.nbytes)
 
 
-def test_many_rows_take_memory_in_proportion():
-    ModelCV().fit(X, y)  # compiled before memory is traced
-    tall, response = make_data(200_000, 40)
-    model = ModelCV(alphas=8)
-    assert peak_bytes(lambda: model.fit(tall, response)) < 3.5 * tall.nbytes
+@pytest.mark.parametrize(("p", "is_weighted"), [(22, False), (22, True), (40, False)])
+def test_many_rows_take_under_twice_their_own_memory(p, is_weighted):
+    tall, response = make_data(200_000, p)
+    weights = np.random.default_rng(0).uniform(1, 2, len(tall)) if is_weighted else None
+    model = ModelCV(alphas=8).fit(tall, response, weights)  # compiled before memory is traced
+    assert peak_bytes(lambda: model.fit(tall, response, weights)) < 2 * tall.nbytes
     np.testing.assert_allclose(model.coef_[:3], [2, -1.5, 1], atol=0.02)
 
 

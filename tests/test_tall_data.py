@@ -10,6 +10,7 @@ from sqr._kernels import GAUSSIAN, Loss
 from sqr._solvers import columns, proximal_newton, quadratic, sparse_gram
 from sqr._solvers.base import Common
 from sqr._solvers.evaluation import Evaluation, Fold
+from sqr._solvers.row_weights import RowWeights
 
 
 @pytest.fixture
@@ -23,9 +24,7 @@ def folds_of(count, is_weighted, n=5000, p=11):
     design = _design.Design.build(X, rng.standard_t(3, n), rng.exponential(size=n) if is_weighted else None, True)
     used, common = rng.random((count, n)) < 0.8, Common()
     return rng, [
-        Fold(
-            X, design.y, Loss(GAUSSIAN, 0.3, 0.2), proximal_newton._row_weights(X.weights), (~own).nonzero()[0], common
-        )
+        Fold(X, design.y, Loss(GAUSSIAN, 0.3, 0.2), RowWeights.of(X.weights), (~own).nonzero()[0], common)
         for X, own in zip(design.columns(used), used, strict=True)
     ]
 
@@ -89,6 +88,30 @@ def test_awkward_tall_data_stay_with_their_solver_and_give_the_plain_curve(monke
     monkeypatch.setattr(_reweighting.Newton, "solve", None)  # which takes over a stalled solve
     np.testing.assert_allclose(model.fit(X, y).cv_mean_, plain, rtol=1e-5)
     assert kkt_residual(model, X, y) <= 1.01e-8
+
+
+@pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")
+@pytest.mark.parametrize("weighing", ["none", "uneven", "some zero"])
+@pytest.mark.parametrize("case", ["plain", "gives up", "repeated rows", "far y", "ridge", "exact"])
+def test_tall_folds_have_the_weights_of_their_own_rows(all_is_tall, monkeypatch, weighing, case):
+    rng, n, alphas = np.random.default_rng(0), 3000, [0.1, 0.02]
+    X = rng.standard_normal((n, 4))
+    y = X[:, 0] + rng.standard_t(2, n) + 1e9 * (np.arange(n) == 5) * (case == "far y")
+    weights = {"none": np.ones(n), "uneven": rng.exponential(size=n), "some zero": rng.random(n).round()}[weighing]
+    tests = np.array_split(rng.permutation(n), 3)
+    splits = [(rng.choice(np.delete(np.arange(n), test), 1500, case == "repeated rows"), test) for test in tests]
+    given = {"scale": 1, "bandwidth": 0.3 * (case != "exact"), "l1_ratio": 0.5 if case == "ridge" else 1, "tol": 1e-9}
+
+    def losses(alpha, train, test):
+        model = SmoothedQuantileRegressor(0.3, alpha=alpha, **given).fit(X[train], y[train], weights[train])
+        residual = y[test] - model.predict(X[test])
+        return weights[test] @ (residual * (0.3 - (residual < 0))) / weights.sum()
+
+    expected = np.diff([sum(losses(alpha, *split) for split in splits) for alpha in alphas])
+    if case == "gives up":
+        monkeypatch.setattr(proximal_newton, "_MOST_PASSES", 1)
+    model = SmoothedQuantileRegressorCV(0.3, alphas=alphas, cv=splits, **given).fit(X, y, weights)
+    np.testing.assert_allclose(np.diff(model.cv_mean_), expected, atol=1e-7)
 
 
 def test_a_hessian_that_is_not_convex_is_not_followed_off_to_infinity(all_is_tall, monkeypatch):

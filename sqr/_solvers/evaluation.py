@@ -18,7 +18,8 @@ from .coarse import as_score
 from .columns import Columns
 from .line_search import ROW_COST
 from .lockstep import Pass
-from .tall_pass import BLOCK, CURVATURE, SCREENING_ERROR, SIZE, SLOPE, Folds, RowWeights, Sums, exact_pass, rough_pass
+from .row_weights import RowWeights
+from .tall_pass import BLOCK, CURVATURE, SCREENING_ERROR, SIZE, SLOPE, Folds, Sums, exact_pass, rough_pass
 from .tiles import AT_ONCE
 
 _PIECE = 4_000_000  # entries in one call, at most: at the end of a pass, a thread waits for half a call
@@ -38,7 +39,7 @@ class Derivatives(NamedTuple):
 
 
 class Fold(NamedTuple):
-    X: Columns
+    X: Columns  # its weights are not read
     y: Floats
     loss: Loss
     weights: RowWeights
@@ -118,7 +119,7 @@ def _stacked(requests: Sequence[Evaluation]) -> Folds:
 
 
 def _summed(folds: Folds, loss: Loss, is_exact: bool) -> Sums:
-    (count, p), n, side = folds.X.center.shape, len(folds.X.weights), len(folds.sampled) + SPARE
+    (count, p), n, side = folds.X.center.shape, len(folds.target), len(folds.sampled) + SPARE
 
     def on(rows: slice) -> Sums:
         parts = Sums(*map(np.zeros, [(count, p), (count, side, side), (count, 3)]))

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, OneSignature
+from .._kernels import Loss
 from .base import Common, Solver, Task
+from .columns import Columns
 from .evaluation import Derivatives, Evaluation, Fold
+from .line_search import Rows
 from .lockstep import Steps
 from .penalty import Penalty
 from .quadratic import with_block
+from .row_weights import RowWeights
 from .smooth import SmoothSolver
-from .tall_pass import RowWeights
 from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residuals, plan, rounding_noise, sample_size
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
@@ -27,13 +30,6 @@ _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy
 _plan, _corrected = OneSignature(plan), OneSignature(corrected)
 
 
-def _row_weights(weights: Floats) -> RowWeights:
-    usual = float(weights.max())
-    is_used = weights == usual
-    is_even = np.count_nonzero(is_used) == np.count_nonzero(weights > 0)
-    return RowWeights(weights, is_used if is_even else np.empty(0, bool), usual)
-
-
 def _residuals_at(at: Model, penalty: Penalty) -> tuple[float, float]:
     return kkt_residuals(at.coef, at.score, at.error, penalty.l1, penalty.positive)
 
@@ -41,12 +37,23 @@ def _residuals_at(at: Model, penalty: Penalty) -> tuple[float, float]:
 class ProximalNewton(SmoothSolver):
     """Gives up if a solve takes many passes, as it does with few rows near the fit."""
 
+    def __init__(
+        self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, weights: RowWeights | None = None
+    ) -> None:
+        """With `weights`, those of X may be empty."""
+        self._fold = Fold(X, y, loss, weights or RowWeights.of(X.weights), np.empty(0, np.int64), Common())
+        self._rows = self._fold.weights.effective_rows
+        super().__init__(X, y, spread, loss, start)
+
     def _prepare(self) -> None:
-        self._fold = Fold(self.X, self.y, self.loss, _row_weights(self.X.weights), np.empty(0, np.int64), Common())
         self._at: Model | None = None  # at `coef`, and exact
         self._of_watched: Floats | None = None  # the residuals there
         self._may_round = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
-        self._rows = 1 / float(self.X.weights @ self.X.weights)
+
+    def rows(self) -> Rows:
+        if not len(self.X.weights):
+            self.X = self.X._replace(weights=self._fold.weights.written_out())
+        return super().rows()
 
     def join(self, common: Common, watched: Ints) -> None:
         self._fold = self._fold._replace(watched=watched, common=common)

@@ -9,7 +9,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, compiled, inlined, inner, inner_leaf, zero
 from .._kernels import REACHES, Loss, derivatives
@@ -30,6 +29,7 @@ from .._lanes import (
 from .cholesky import BLOCK_ROWS, add_gram, new_block, pad_rows
 from .coarse import Singles, gather_roughly
 from .columns import COARSE_RANGE, Columns, first_from, gather, total
+from .row_weights import RowWeights, copy_weights
 from .tiles import AT_ONCE, add_combinations, add_correlations
 
 BLOCK = 2048  # rows that stay in the nearer caches while all the folds read them
@@ -40,14 +40,6 @@ _FAR = 1e30  # in bandwidths: a residual that single precision still holds
 # Of a screened product, in steps times the slopes' total size: from rounding X, and then from the sums in each lane.
 SCREENING_ERROR = 0.501 + COARSE_RANGE * (BLOCK // SINGLES_WIDTH + 5) * 2.0**-24
 CURVATURE, SLOPE, SIZE = range(3)
-
-
-class RowWeights(NamedTuple):
-    """Reading five folds' weights would take a fifth of a pass, so equal ones are only marked."""
-
-    values: Floats
-    is_used: NDArray[np.bool_]  # empty if the rows with weight differ
-    usual: float
 
 
 class Folds(NamedTuple):
@@ -143,15 +135,6 @@ def _add_to_hessian(
     sample.counts[k] = waiting
 
 
-@inner_leaf
-def _copy_weights(weights: RowWeights, start: int, out: Any) -> None:
-    is_used, values, usual = weights.is_used[start:], weights.values[start:], out.dtype.type(weights.usual)
-    for i in range(len(out) if len(is_used) else 0):
-        out[i] = usual * is_used[i]
-    for i in range(0 if len(is_used) else len(out)):
-        out[i] = values[i]
-
-
 @compiled
 def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> None:
     """Add those rows' part to the sums. The factors are for the 16-bit copy."""
@@ -171,7 +154,7 @@ def rough_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
             _measure_rows(folds, start, sample.lengths[: end - start])
         for k in range(count):
             slope = slopes[k, : end - start]
-            _copy_weights(folds.weights[k], start, weights)
+            copy_weights(folds.weights[k], start, weights)
             derivatives(unit_loss, residuals[k, : end - start], weights, slope, curvature)
             sums.totals[k, CURVATURE] += gain * total(curvature)
             sums.totals[k, SLOPE] += total(slope)
@@ -249,7 +232,7 @@ def exact_pass(folds: Folds, loss: Loss, first: int, stop: int, sums: Sums) -> N
             _measure_rows(folds, start, sample.lengths[: end - start])
         for k in range(count):
             residual, slope, weights = residuals[k, : end - start], slopes[k, : end - start], scratch[4, : end - start]
-            _copy_weights(folds.weights[k], start, weights)
+            copy_weights(folds.weights[k], start, weights)
             _write_out(folds, k, start, residual)
             size = _list_band(loss, residual, weights, slope, band)
             _band_derivatives(loss, residual, weights, slope, band[:size], scratch)
