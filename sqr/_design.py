@@ -25,7 +25,8 @@ _FEW_COLUMNS, _RARE = 100, 0.2
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 500, 200
 _WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
 _MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger X may be sparse so as to fit in memory
-_NEARLY_EMPTY, _SAMPLED_ROWS = 0.05, 64  # with a smaller share of nonzero entries, dense X is faster as a sparse one
+_NEARLY_EMPTY = 0.05  # with a smaller share of nonzero entries, dense X is faster as a sparse one
+_SAMPLED_ROWS, _SAMPLED_COLUMNS = 64, 2000  # for a first look at that share: each entry is a miss of the cache
 _TOO_FAR = 3e5  # standard deviations from zero: the contrast of two such columns is too fine for a Hessian to hold
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
@@ -37,7 +38,7 @@ def in_faster_format(X: Any) -> Any:
         return X
     if sparse.issparse(X):
         return X.toarray() if X.nnz > _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
-    parts = X[:: n // _SAMPLED_ROWS + 1], X  # the first spares most data a pass
+    parts = X[:: n // _SAMPLED_ROWS + 1, :: p // _SAMPLED_COLUMNS + 1], X  # the first spares most data a pass
     is_nearly_empty = p > _FEW_COLUMNS and all(np.count_nonzero(part) < _NEARLY_EMPTY * part.size for part in parts)
     return sparse.csc_array(X) if is_nearly_empty else X
 

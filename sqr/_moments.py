@@ -6,7 +6,7 @@ import numpy as np
 
 from ._compile import Floats, Ints, compiled, compiled_leaf, inner_leaf
 from ._solvers.columns import Columns
-from ._threads import in_pieces
+from ._threads import each, in_pieces
 
 PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
 _BLOCK, _LEAST_COLUMNS = 1024, 16  # the folds' weights of so many rows stay in cache, and serve so many columns
@@ -109,8 +109,8 @@ def moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, F
         piece = math.ceil(p / (2 * pairs)) if X.dense.size > PIECE else p  # two threads end together
         in_pieces(lambda at: _dense_moments(X.dense, at.start, at.stop, weights, anchors, mean, sd), p, piece)
     else:
-        for k, own in enumerate(weights):
-            _sparse_moments(X.data, X.indices, X.indptr, own, mean[k], sd[k])
+        given = X.data, X.indices, X.indptr
+        list(each(lambda k: _sparse_moments(*given, weights[k], mean[k], sd[k]), range(len(weights))))
     _to_centring(mean.ravel(), sd.ravel(), bool(fit_intercept))
     refuse_overflow(sd)
     return mean, sd

@@ -14,7 +14,7 @@ from .blocks import check_blocks, norm_of, rise, steepest_descent
 from .columns import Columns, combine, correlate, total
 from .line_search import Rows, advance, along
 from .lockstep import Steps
-from .optimality import Screening, inner_target
+from .optimality import inner_target, screening
 from .penalty import Penalty
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver, damping
@@ -222,4 +222,4 @@ class BlockNewton(SmoothSolver):
             trend, score = self._trend[: 0 if done else None], working.score
             done += _descend(X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left)
             rows = self._after_steps(rows)
-            yield Screening(X, rows.slope, working) if is_worth_sharing(X) else None
+            yield from screening(X, rows.slope, working) if is_worth_sharing(X) else [None]

@@ -6,7 +6,7 @@ from .._compile import Floats, OneSignature
 from . import cholesky, large_factor, narrowing, packing, quasi_newton
 from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
 from .base import enlarged, room_for
-from .lockstep import Steps
+from .lockstep import Steps, alone
 from .newton_loop import (
     AVOIDS_FACTOR,
     FINISHED,
@@ -17,7 +17,7 @@ from .newton_loop import (
     scratch_for,
     solve_in,
 )
-from .optimality import Screening, known_residual
+from .optimality import known_residual, screening
 from .penalty import Penalty
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver
@@ -45,7 +45,7 @@ class Newton(SmoothSolver):
     def scores(self) -> Floats:
         if (status := self._active.status[0])["has_aged"]:
             self._working.forget()
-            Screening.make([Screening(self.X, self.slopes(), self._working)])
+            alone(screening(self.X, self.slopes(), self._working))
             status["has_aged"] = False
         return self._working.score
 
@@ -71,7 +71,7 @@ class Newton(SmoothSolver):
             if reason == NEEDS_ROOM:
                 self.make_room()
             elif reason == NEEDS_SCREENING:
-                yield Screening(self.X, rows.slope, self._working)
+                yield from screening(self.X, rows.slope, self._working)
             elif reason == AVOIDS_FACTOR:
                 is_quick = yield from quasi_newton.descend(task, self.state, rows, is_first)
                 self._active.status["may_avoid_factor"], is_first, done = is_quick, not is_first, done + 1

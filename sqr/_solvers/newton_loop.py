@@ -70,7 +70,7 @@ _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
-_SMALL = 5000  # rows and columns together
+_SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, zero
 from .._lanes import WIDTH, WORD, differs, exceeds, list_bits, load, magnitude, minus, plus, repeat, unsigned
 from .columns import Columns, correlate
-from .lockstep import Pass
+from .lockstep import Pass, Steps
 from .screening import products, shared_products, to_scores
 
 COUNT, IS_CURRENT = range(2)
@@ -177,19 +177,24 @@ def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
         adopt(X, slope, estimates, bound, working, np.empty(working.status[COUNT]))
 
 
-@dataclass(frozen=True)
-class Screening(Pass):
-    """Brings all scores of a working set up to date."""
-
+@dataclass
+class _Screening(Pass):
     X: Columns
     slope: Floats
-    working: WorkingSet
+    parts: Sequence[Floats] = ()  # of its products with the columns
+    bound: float = np.inf
 
     @classmethod
     def make(cls, requests: Sequence[Self]) -> None:
-        estimates, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
-        for request, own, bound in zip(requests, estimates, bounds, strict=True):
-            adopt(request.X, request.slope, own, bound, request.working, np.empty(len(request.working.columns)))
+        parts, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
+        for k, request in enumerate(requests):
+            request.parts, request.bound = [part[k] for part in parts], bounds[k]
+
+
+def screening(X: Columns, slope: Floats, working: WorkingSet) -> Steps[None]:
+    """Bring all scores up to date, in a pass that folds share. Each then takes up its own part in its own turn."""
+    yield (request := _Screening(X, slope))
+    adopt(X, slope, np.concatenate(request.parts), request.bound, working, np.empty(len(working.columns)))
 
 
 @compiled

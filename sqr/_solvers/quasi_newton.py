@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, compiled_leaf, inlined
+from .._compile import Floats, OneSignature, compiled_leaf, inlined
 from .._lanes import unsigned
 from .._threads import ENTRIES_PER_CALL
 from .active_set import ActiveSet, activate
@@ -105,9 +105,12 @@ def _take_steps(task: Task, state: State, rows: Rows, last: _LastStep, most: int
     return done
 
 
+_take_steps_unchecked = OneSignature(_take_steps)
+
+
 def descend(task: Task, state: State, rows: Rows, is_first: bool) -> Steps[bool]:
     """Bring the working set to its target, or only nearer if it `is_first`. False if a factor would be quicker."""
-    (status,), size, curvature = state.active.status, np.count_nonzero(state.coef), float(rows.curvature.sum())
+    status, size, curvature = state.active.status[0], np.count_nonzero(state.coef != 0), float(rows.curvature.sum())
     reached = 1 / np.square(rows.curvature / curvature).sum() if curvature > 0 else 0  # Kish's count of rows
     if not reached > _LEAST_ROWS * size:
         return False
@@ -118,7 +121,7 @@ def descend(task: Task, state: State, rows: Rows, is_first: bool) -> Steps[bool]
     last = _LastStep(move, fall, np.array([1 / curvature]))
     per_call = min(ENTRIES_PER_CALL // entries_per_iteration(task.X, state.working) + 1, _MOST_PER_CALL)
     while True:
-        done += _take_steps(task, state, rows, last, per_call, scratch_for(task.X))
+        done += _take_steps_unchecked(task, state, rows, last, per_call, scratch_for(task.X))
         if status["kkt"] <= status["target"]:
             status["is_halfway"] = status["is_rough"] and status["target"] > _HALFWAY * task.tol
             return True

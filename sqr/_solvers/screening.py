@@ -36,8 +36,8 @@ def products(X: Columns, v: Floats) -> tuple[Floats, float]:
     return out, 0.0
 
 
-def shared_products(X: Columns, vectors: Floats) -> tuple[Floats, Floats]:
-    """`products` of dense X with several vectors, in one pass."""
+def shared_products(X: Columns, vectors: Floats) -> tuple[tuple[Floats, ...], Floats]:
+    """`products` of dense X with several vectors, in one pass. They come in parts, of consecutive columns."""
 
     def of(columns: slice) -> tuple[Floats, Floats, Floats]:
         return rough_products(X.coarse, np.arange(columns.start, columns.stop), vectors)
@@ -45,7 +45,7 @@ def shared_products(X: Columns, vectors: Floats) -> tuple[Floats, Floats]:
     estimates, _, errors = zip(
         *each(of, pieces(len(X.step), _CACHED // 2 // len(X.weights) + _LEAST_COLUMNS)), strict=True
     )
-    return np.hstack(estimates), errors[0]
+    return estimates, errors[0]
 
 
 @inner_leaf

@@ -13,7 +13,7 @@ from .base import Solver, Task, enlarged
 from .columns import combine, gather
 from .lockstep import Steps
 from .near_rows import pivot_near
-from .optimality import COUNT, IS_CURRENT, Screening, WorkingSet, check
+from .optimality import COUNT, IS_CURRENT, WorkingSet, check, screening
 from .penalty import Penalty
 from .pivots import SPARE, Vertex
 from .screening import is_worth_sharing
@@ -154,7 +154,7 @@ class Simplex(Solver):
                 self._invert()
             elif reason in (_IS_BARRED, _IS_LOST):
                 self._restart(self.coef.copy() if reason == _IS_BARRED else vertex.coef)
-            yield Screening(self.X, vertex.slope, self._working) if reason == _NEEDS_SCREENING else None
+            yield from screening(self.X, vertex.slope, self._working) if reason == _NEEDS_SCREENING else [None]
 
     def _invert(self) -> None:
         """Clear the rounding error that the updates have gathered."""
