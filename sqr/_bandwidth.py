@@ -106,6 +106,11 @@ def automatic_bandwidth(pilot: Pilot, quantile: float) -> float:
     return _narrowed(pilot, quantile, rate, rate * _spread_near(pilot, pilot.left_out_residual(), quantile))
 
 
+def usual_bandwidth(pilot: Pilot, quantile: float) -> float:
+    """As if the residuals had no spike."""
+    return _rate(pilot, quantile) * pilot.scale
+
+
 def nearly_exact_bandwidth(pilot: Pilot, quantile: float) -> float:
     """In place of 0, for a penalty that the exact solver does not take."""
     return _rate(pilot, quantile) * max(_NEARLY_EXACT * pilot.scale, _ROUNDING * pilot.problem.design.y_spread)

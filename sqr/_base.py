@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import d2_pinball_score
 from sklearn.utils.validation import check_is_fitted
 
-from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth
+from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth, usual_bandwidth
 from ._compile import Floats, Ints
 from ._design import Design, in_faster_format
 from ._inference import Selection, bootstrap_summary, columns_of
@@ -225,11 +225,14 @@ class Posed:
     def fit(self, quantile: float, bandwidth: Any, l1_ratio: float, fit_with: Callable[[Problem], _Fit]) -> _Fit:
         """Fit; and again, if the fit shows that an automatic bandwidth was too wide."""
         with progress(f"quantile {quantile:g}", bool(self.model.verbose)) as report:
-            fit = fit_with(replace(self.problem(quantile, bandwidth, l1_ratio), report=report))
-            for _ in range(_MOST_CORRECTIONS if bandwidth == self.model.scale == "auto" else 0):
+            problem, is_automatic = self.problem(quantile, bandwidth, l1_ratio), bandwidth == self.model.scale == "auto"
+            has_ties = is_automatic and problem.loss.bandwidth == 0
+            stand_in = usual_bandwidth(self.pilot, quantile) if has_ties else 0.0
+            fit = fit_with(replace(problem, report=report, has_ties=has_ties, stand_in=stand_in))
+            for _ in range(_MOST_CORRECTIONS if is_automatic else 0):
                 narrower = corrected_bandwidth(self.pilot, fit.problem.loss, fit.solution.standardised[-1])
                 problem = self.problem(quantile, narrower, l1_ratio)
                 if problem.loss.bandwidth >= fit.problem.loss.bandwidth:
                     break
-                fit = fit_with(replace(problem, report=report))
+                fit = fit_with(replace(problem, report=report, has_ties=problem.loss.bandwidth == 0))
         return fit

@@ -80,17 +80,30 @@ def _gain(problem: Problem, old: _Candidate, new: _Candidate) -> float:
     return ratio - _price(problem, new.selected) + _price(problem, old.selected)
 
 
-def _warn_cut_short(alpha: float) -> None:
-    warnings.warn(
-        f"The criterion of alpha='auto' was least at alpha={alpha:g}, below which the solver did not converge. "
-        "Raise max_iter, or drop columns that are nearly collinear.",
-        ConvergenceWarning,
-        stacklevel=7,
-    )
+@dataclass(frozen=True)
+class Found:
+    alpha: float
+    last_alpha: float  # that was solved
+    has_failed: bool  # at the one after that
+    at_pivotal: Solution | None  # if that alpha is the one
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.has_failed and self.alpha == self.last_alpha
+
+    def solution(self, problem: Problem, start: Start) -> Solution:
+        if self.is_cut_short:
+            warnings.warn(
+                f"The criterion of alpha='auto' was least at alpha={self.alpha:g}, below which the solver did not "
+                "converge. Raise max_iter, or drop columns that are nearly collinear.",
+                ConvergenceWarning,
+                stacklevel=6,
+            )
+        return self.at_pivotal or fit_level(problem, self.alpha, start)
 
 
-def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> tuple[float, Solution]:
-    """The chosen alpha, and its fit. The search does not give up before the Lasso has `expected_size` columns."""
+def search_below(problem: Problem, pivotal: float, expected_size: int, start: Start) -> Found:
+    """It does not give up before the Lasso has `expected_size` columns."""
     design, run = problem.design, Reweighting.of_all_rows(problem, start)
     (penalised, free), rows = _varying_columns(problem), slice(len(design.rows))
 
@@ -102,12 +115,11 @@ def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start
     stages = run.fit(pivotal)
     at_pivotal = Solution.of(problem, stages, run.convergence)
     best = last = candidate(pivotal, stages)
-    alpha, step, hurdle, descent = pivotal, _STEP, _HURDLE, Descent()
+    alpha, step, hurdle, descent, has_failed = pivotal, _STEP, _HURDLE, Descent(), False
     while alpha > _DEPTH * pivotal / design.column_size:
         alpha = descent.below(run, alpha, step)
         if (lower := run.explore(alpha)) is None:
-            if last is best:
-                _warn_cut_short(last.alpha)
+            has_failed = True
             break
         previous, last = last, candidate(alpha, lower)
         if last.size + free > FULL * design.effective_rows:
@@ -121,4 +133,4 @@ def fit_below(problem: Problem, pivotal: float, expected_size: int, start: Start
         is_full = last.size == previous.size == len(penalised)
         if (has_grown and gain < 0) or (is_full and _gain(problem, previous, last) < _NEGLIGIBLE):
             break
-    return (pivotal, at_pivotal) if best.alpha == pivotal else (best.alpha, fit_level(problem, best.alpha, start))
+    return Found(best.alpha, last.alpha, has_failed, at_pivotal if best.alpha == pivotal else None)

@@ -9,10 +9,10 @@ from sklearn.utils import check_random_state
 from . import _help
 from ._base import Fit, Posed, QuantileModel
 from ._compile import Floats
-from ._criterion import fit_below
 from ._input import checked_data, checked_groups
 from ._pivotal import pivotal_level
 from ._reweighting import Problem, Start, fit_level
+from ._ties import affordable_search_below
 
 
 class SmoothedQuantileRegressor(QuantileModel):
@@ -128,5 +128,6 @@ class SmoothedQuantileRegressor(QuantileModel):
         is_rule = isinstance(self.alpha, str)
         alpha = pivotal_level(problem, check_random_state(self.random_state)) if is_rule else float(self.alpha)
         if self.alpha == "auto":
-            return Fit(problem, *fit_below(problem, alpha, posed.pilot.size, start))
+            found = affordable_search_below(problem, alpha, posed.pilot.size, start)
+            return Fit(problem, found.alpha, found.solution(problem, start))
         return Fit(problem, alpha, fit_level(problem, alpha, start))

@@ -13,6 +13,7 @@ from ._input import checked_data, checked_groups
 from ._parameters import as_list
 from ._reweighting import Problem, Start
 from ._threads import threads
+from ._ties import affordable_curve
 from ._tuning import Curve
 from ._walk import Search
 
@@ -181,12 +182,12 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         self.cv_share_below_ = self._each([fit.share_below for fit in fits])
 
     def _fit_one(self, folds: list[Fold], search: Search, start: Start, problem: Problem) -> _TunedFit:
-        curve = Curve(problem, folds, search)
+        curve = affordable_curve(problem, folds, search)
         index, solution = curve.choose(self.rule, start)
-        residual = curve.residual_at(index)
+        alpha, residual = float(curve.alphas[index]), curve.residual_at(index)
         if self.calibrate:
             solution = replace(solution, intercepts=solution.intercepts + curve.held_out.calibrating_shift(residual))
-        return _TunedFit(problem, float(curve.alphas[index]), solution, curve, curve.held_out.share_below(residual))
+        return _TunedFit(curve.problem, alpha, solution, curve, curve.held_out.share_below(residual))
 
 
 class WithNullLoss(SmoothedQuantileRegressorCV):

@@ -24,6 +24,7 @@ from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.row_weights import RowWeights
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
+from ._solvers.tied_simplex import TiedSimplex
 from ._threads import in_pieces
 from ._weights import Structure, Weights
 
@@ -55,6 +56,9 @@ class Problem:
     report: Report = silent
     structure: Structure = field(default_factory=Structure)
     is_shown: bool = True  # its coefficients; of a fold's and the pilot's, only the residuals are used
+    has_ties: bool = False  # the bandwidth is 0 by our own choice
+    stand_in: float = 0.0  # a bandwidth that may then take its place, if it proves too dear
+    most_pivots: int | None = None  # of an exact solve that may fail
 
     def penalty_units(self, X: Columns) -> Floats:
         """What turns a coefficient of X into the quantity that is penalised."""
@@ -80,8 +84,11 @@ class Problem:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if not self.structure.is_linear:
             return BlockNewton
-        if kind is not Newton:
-            return kind
+        return self.default_solver_kind if kind is Newton else kind
+
+    @property
+    def default_solver_kind(self) -> type[Solver]:
+        """For a smoothed loss under an l1 penalty."""
         if self.design.has_rare_columns:
             return SparseDescent
         if self.design.is_tall:
@@ -185,7 +192,8 @@ class Reweighting:
     def exploring(self, alpha: float) -> Steps[list[Floats] | None]:
         problem, report = self.problem, self.convergence
         is_newton = problem.solver == "auto" and problem.loss.bandwidth > 0
-        self.problem = replace(problem, max_iter=problem.max_iter or (_EXPLORING_STEPS if is_newton else None))
+        limit = problem.max_iter or (_EXPLORING_STEPS if is_newton else problem.most_pivots)
+        self.problem = replace(problem, max_iter=limit)
         self.convergence = Convergence()
         stages = yield from self.fitting(alpha)
         converged = max(self.convergence.kkt, self.convergence.weights_moved) <= problem.tol
@@ -209,8 +217,12 @@ class Reweighting:
 
     def _new_solver(self, start: Floats) -> Solver:
         kind, given = self.problem.solver_kind, (self.y, self.problem.design.y_spread, self.problem.loss, start)
-        is_tall = kind is ProximalNewton
-        solver = ProximalNewton(self.X, *given, self.row_weights) if is_tall else kind(self._whole_X(), *given)
+        if kind is ProximalNewton:
+            solver: Solver = ProximalNewton(self.X, *given, self.row_weights)
+        elif kind is Simplex and self.problem.has_ties:
+            solver = TiedSimplex(self._whole_X(), *given, self.problem.default_solver_kind)
+        else:
+            solver = kind(self._whole_X(), *given)
         if self.watched is not None:
             solver.join(self.common, self.watched)
         return solver

@@ -37,7 +37,7 @@ class Curve:
         alphas, means, fold_sums = zip(*visited, strict=True)
         Convergence.worst([run.convergence for run in walk.runs]).warn(problem.tol, " in a fold")
         self._best, self._grid = walk.best, walk.grid
-        self._is_cut_short, self._is_wide_ridge = walk.is_cut_short, walk.is_wide_ridge
+        self.has_failed, self.is_cut_short, self._is_wide_ridge = walk.has_failed, walk.is_cut_short, walk.is_wide_ridge
         del walk, level  # and their vectors
 
         offsets = held_out.offsets(self._best.residual)
@@ -105,7 +105,7 @@ class Curve:
     def warn_at_edge(self) -> None:
         """Our own grid extends itself as far as it can; the user's can only be pointed out."""
         alphas, best = self.alphas, int(self.mean.argmin())
-        if self._is_cut_short:
+        if self.is_cut_short:
             warnings.warn(
                 f"The cross-validated loss was still falling at alpha={alphas[-1]:g}, below which the solver did not "
                 "converge. Raise max_iter, or drop columns that are nearly collinear.",

@@ -1,5 +1,6 @@
 """All folds walk down the grid together, and stop once the least held-out loss is clearly behind."""
 
+import numbers
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,6 +48,10 @@ class Search:
     pilot: Pilot | None = None  # the walk does not end before it has found what this did
     rule: str = "min"
 
+    @property
+    def may_stop(self) -> bool:
+        return self.early_stop and isinstance(self.alphas, numbers.Integral)
+
 
 def _flooded(size: float) -> float:
     """Like columns can enter in dear floods. This far beyond the best fit's size, they have."""
@@ -75,9 +80,10 @@ class Walk:
     def __init__(self, problem: Problem, held_out: HeldOut, search: Search) -> None:
         self.problem, self.held_out, self._search = problem, held_out, search
         self.grid = make_grid(problem, search.alphas)
-        self.is_cut_short = False  # by an alpha that could not be solved, while the loss still fell
+        self.has_failed = False  # to solve an alpha, which ended the walk
+        self.is_cut_short = False  # and the loss still fell there
         self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
-        self._may_stop = search.early_stop and self.grid.is_ours
+        self._may_stop = search.may_stop
         self.runs = held_out.runs(problem)
         self._is_tall = self._may_stop and len(held_out.weights) >= _MANY_ROWS
         only_minimum = self._may_stop and search.rule == "min"
@@ -97,7 +103,7 @@ class Walk:
                 self.best: Level = min(self.best, origin, key=lambda other: other.position)
                 continue
             if level is None:
-                self.is_cut_short = last is self.best
+                self.has_failed, self.is_cut_short = True, last is self.best
                 return
             if last is None:
                 self._top_mean = level.mean
@@ -123,7 +129,8 @@ class Walk:
     def _fit_ahead(self, index: int, last: Level | None) -> Iterator[Level]:
         end = min([max(self.grid.count, index + 1), *(position for position in self._passed if position > index)])
         alphas, held_out = self.grid.levels[index:end], self.held_out
-        fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail=index >= self.grid.count)
+        may_fail = index >= self.grid.count or bool(last and self.problem.most_pivots)
+        fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail)
         if len(fitted.sizes):
             residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)
             sums = held_out.fold_sums(residuals)
@@ -131,7 +138,7 @@ class Walk:
             yield from map(Level, count(index), *columns)
 
     def _visit(self, index: int, last: Level | None) -> Level | None:
-        """None if it is a spare alpha that cannot be solved."""
+        """None if it cannot be solved, and need not be."""
         if not self._ahead:
             self._ahead.extend([self._passed.pop(index)] if index in self._passed else self._fit_ahead(index, last))
         if not self._ahead:
