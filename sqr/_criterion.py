@@ -108,7 +108,7 @@ def search_below(problem: Problem, pivotal: float, expected_size: int, start: St
     (penalised, free), rows = _varying_columns(problem), slice(len(design.rows))
 
     def candidate(alpha: float, stages: list[Floats]) -> _Candidate:
-        residual = run.last.residual.copy()
+        residual = design.without_own_columns(run.last.residual.copy(), stages[-1])
         spread = robust_spread(residual[rows], design.stored.weights[rows])
         return _Candidate(alpha, residual, spread, penalised[stages[-1][penalised] != 0])
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ._compile import Floats, Ints
 from ._input import refuse_non_finite
+from ._lone_entries import LoneEntries, lone_entries
 from ._moments import moments
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
@@ -28,6 +29,7 @@ _MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger 
 _NEARLY_EMPTY = 0.05  # with a smaller share of nonzero entries, dense X is faster as a sparse one
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 64, 2000  # for a first look at that share: each entry is a miss of the cache
 _TOO_FAR = 3e5  # standard deviations from zero: the contrast of two such columns is too fine for a Hessian to hold
+_MOST_UNTIED = 0.75  # of the rows: with more, the columns that single rows have flatter a fit too little to matter
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
@@ -148,6 +150,21 @@ class Design:
                 "no intercept, rounding can hide how they vary. Use fit_intercept=True, or subtract their means.",
                 stacklevel=5,
             )
+
+    @cached_property
+    def n_untied(self) -> int:
+        """The rows whose y is not its median; or not 0, if there is no intercept."""
+        return int(np.count_nonzero(self.y))
+
+    @cached_property
+    def _lone_entries(self) -> LoneEntries:
+        return lone_entries(self.all_columns, len(self.rows))
+
+    def without_own_columns(self, residual: Floats, coef: Floats) -> Floats:
+        """Where many y are tied, the residuals without any column that only one row has. That predicts no new row."""
+        if self.n_untied > _MOST_UNTIED * len(self.rows) or not len(self._lone_entries.rows):
+            return residual
+        return residual + self._lone_entries.fitted(coef, len(residual))
 
     @cached_property
     def effective_rows(self) -> float:

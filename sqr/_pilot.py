@@ -81,7 +81,8 @@ class Pilot:
     def left_out_residual(self) -> Floats:
         """About what each row's residual would be had the fit not seen it, with no refit.
 
-        This is approximate leave-one-out (Rahnama Rad and Maleki, 2020), with one leverage for all rows.
+        This is approximate leave-one-out (Rahnama Rad and Maleki, 2020), with one leverage for all rows. Many tied
+        rows make that leverage far too small for the others.
         """
         design, loss = self.problem.design, self.problem.loss
         slope, curvature = np.empty((2, len(self.residual)))
@@ -94,7 +95,8 @@ class Pilot:
                 break
             leverage += gap / fall if fall else math.inf
         leverage = min(leverage, 10 * max(self.scale, loss.bandwidth))
-        return by_rows(lambda residual, own: residual + leverage * own, self.residual, slope)
+        left_out = by_rows(lambda residual, own: residual + leverage * own, self.residual, slope)
+        return design.without_own_columns(left_out, self.coef)
 
 
 @compiled_leaf
@@ -167,7 +169,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
             run = Reweighting(replace(first.problem, loss=loss), design.all_columns, design.y, last.coef)
         run.problem = replace(run.problem, tol=min(_TOL, 0.01 * alpha))
         last = Pilot(run.problem, alpha, run.fit(alpha)[0], run.last.residual.copy(), best.scale)
-        if last.is_saturated:
+        if last.is_saturated or last.size > design.n_untied:
             break
         left_out = last.left_out_residual()
         way.append((last.size, last_loss := check_loss(left_out)))
