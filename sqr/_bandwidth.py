@@ -98,11 +98,11 @@ def _spread_within(pilot: Pilot, residual: Floats, share: float, window: float) 
 
 
 def automatic_bandwidth(pilot: Pilot, quantile: float) -> float:
-    rate = _rate(pilot, quantile)
     if pilot.is_saturated:
-        return rate * pilot.scale
+        return usual_bandwidth(pilot, quantile)
     if _is_on_atom(pilot, quantile):
         return 0.0
+    rate = _rate(pilot, quantile)
     return _narrowed(pilot, quantile, rate, rate * _spread_near(pilot, pilot.left_out_residual(), quantile))
 
 

@@ -69,17 +69,21 @@ def _shuffled(n: int, count: int, random_state: Any) -> Iterable[_Split]:
     return each(split, range(count), n)
 
 
+def _listed(rows: Ints | range) -> Ints:
+    return np.arange(len(rows)) if isinstance(rows, range) else rows
+
+
 def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
-    kept = np.arange(len(rows)) if isinstance(rows, range) else rows
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
-        if len(kept) < count:
+        if len(rows) < count:
             raise ValueError(
-                f"cv={count} needs at least {count} rows with weight, but n_samples={len(kept)}. "
+                f"cv={count} needs at least {count} rows with weight, but n_samples={len(rows)}. "
                 "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
             )
         if (group_numbers := checked_groups(groups, len(y))) is None:
-            return _shuffled(len(kept), count, random_state)
+            return _shuffled(len(rows), count, random_state)
+        kept = _listed(rows)
         if (found := len(np.unique(group_numbers[kept]))) < count:
             raise ValueError(
                 f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
@@ -87,7 +91,7 @@ def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_
         local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
         splits = ((kept[train], kept[test]) for train, test in local)
     else:
-        splits = check_cv(cv).split(X, y, groups)
+        kept, splits = _listed(rows), check_cv(cv).split(X, y, groups)
     return each(partial(_counted, everything=np.arange(len(y)), kept=kept), splits, len(y))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -66,11 +67,16 @@ class HeldOut:
         return Runs(list(each(run_of, self._folds, len(y))), [fold.held_out for fold in self._folds])
 
     def residuals(self, fitted: Fitted) -> Floats:
-        """A row for each alpha. A split may hold out a row that it also trains on, and then its run knows a far y."""
+        """A row for each alpha."""
         if len(self._far):
-            is_seen = np.concatenate([fold.X.weights[fold.held_out] > 0 for fold in self._folds])
-            fitted.residuals[:, self._far] -= self._far_y * is_seen[self._far]
+            fitted.residuals[:, self._far] -= self._seen_far_y
         return fitted.residuals
+
+    @cached_property
+    def _seen_far_y(self) -> Floats:
+        """A split may hold out a row that it also trains on, and then its run knows a far y. The others are 0."""
+        is_seen = np.concatenate([fold.X.weights[fold.held_out] > 0 for fold in self._folds])
+        return np.where(is_seen[self._far], self._far_y, 0.0)
 
     def residual_of(self, fitted: Floats) -> Floats:
         """Of one fit to all rows."""
@@ -87,7 +93,8 @@ class HeldOut:
 
         def of_fold(fold: Fold) -> Floats:
             weights = fold.X.weights
-            intercept = weighted_quantile(y[weights > 0], weights[weights > 0], self._loss.quantile)
+            is_seen = weights > 0
+            intercept = weighted_quantile(y[is_seen], weights[is_seen], self._loss.quantile)
             return self._near_y[fold.held_out] - intercept
 
         return np.concatenate(list(each(of_fold, self._folds, len(y))))

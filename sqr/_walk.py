@@ -83,10 +83,9 @@ class Walk:
         self.has_failed = False  # to solve an alpha, which ended the walk
         self.is_cut_short = False  # and the loss still fell there
         self.is_wide_ridge = problem.structure.has_ridge and problem.design.n_free >= len(problem.design.rows)
-        self._may_stop = search.may_stop
         self.runs = held_out.runs(problem)
-        self._is_tall = self._may_stop and len(held_out.weights) >= _MANY_ROWS
-        only_minimum = self._may_stop and search.rule == "min"
+        self._is_tall = search.may_stop and len(held_out.weights) >= _MANY_ROWS
+        only_minimum = search.may_stop and search.rule == "min"
         self._leaps = (TallLeaps if self._is_tall else Leaps)(self.grid, self.runs[0], held_out, only_minimum)
         self._test = ScoreTest(problem, self.runs, held_out.weights) if self._is_tall else None
         self._ahead: deque[Level] = deque()
@@ -119,7 +118,7 @@ class Walk:
         """Up to there, the walk will not stop."""
         if self._leaps.is_under_way or index >= self.grid.count:
             return Reach()
-        if not self._may_stop:
+        if not self._search.may_stop:
             return Reach(self.grid.count)
         alpha, size = (self.best.alpha, self.best.size) if last else (self.grid.levels[0], 0.0)
         fall = _STOP_FALL if size < _DEAR_SIZE else _DEAR_FALL
@@ -155,7 +154,7 @@ class Walk:
         best, is_spare = self.best, level.position + 1 >= self.grid.count
         if self.grid.is_ours and is_spare and self.is_wide_ridge and self._has_interpolated(level, last):
             return True
-        if self._may_stop and best.alpha >= _STOP_FALL * level.alpha and self._is_perfect(best):
+        if self._search.may_stop and best.alpha >= _STOP_FALL * level.alpha and self._is_perfect(best):
             return True
         if self._test and level.mean == last.mean == best.mean and self._test.finds_only_noise(level):
             return True
