@@ -109,7 +109,7 @@ def test_a_method_is_told_what_it_returned(small, returned, words):
 
 
 def test_what_plug_ins_print_stays_out_of_the_tables(plugins):
-    code = (plugins / "toy.py").read_text().replace("    return ", "    print('chatter')\n    return ")
+    code = (plugins / "toy.py").read_text().replace("\n    return ", "\n    print('chatter')\n    return ")
     (plugins / "toy.py").write_text(code + "\nprint('chatter')\n")
     command = [sys.executable, "-m", "sqr", "run", "--config-dir", plugins, "design={_target_:toy.signs}"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -120,12 +120,13 @@ def test_a_plug_in_under_home_is_replayed_without_naming_the_user(sqr, tmp_path,
 
 
 def test_any_estimator_design_noise_and_metric_plug_in(sqr):
-    edit("mine/study/toy.yaml", "/design: independent", "/design: null\n  - override /noise: []")
+    edit("mine/study/toy.yaml", "/design: independent", "/design: null")
+    edit("mine/study/toy.yaml", "normal: {_target_: toy.Normal}", "skewed: {_target_: toy.exponential}")
     add_to_study(
         "  lasso_cv: {_target_: sklearn.linear_model.LassoCV}\n"
         "  neighbours: {_target_: sklearn.neighbors.KNeighborsRegressor}\n"
         "  boosted: {_target_: sklearn.ensemble.GradientBoostingRegressor, loss: quantile, alpha: '${quantile}'}\n"
-        "design: {_target_: toy.signs}\nnoise: {skewed: {_target_: toy.exponential}}\n"
+        "design: {_target_: toy.signs}\n"
         "metric: {centre: {_target_: toy.true_intercept}}\nquantile: [0.5, 0.9]"
     )
     assert sqr(f"{TOY} reps=2 metric=[sse,prediction_error,centre]").status == 0

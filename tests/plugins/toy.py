@@ -3,11 +3,24 @@ import os
 import time
 import warnings
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 from toy_helper import factor
 
 WORKER = os.getppid() if "TOY_ON_DASK" in os.environ else os.getpid()  # a Dask worker fits in a child process
+
+
+class Normal:
+    """Importing SciPy's would be half the time of each worker's start."""
+
+    ppf = NormalDist().inv_cdf
+
+    def rvs(self, size, random_state):
+        return random_state.standard_normal(size)
+
+    def var(self):
+        return 1.0
 
 
 def ols(X, y):
