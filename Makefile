@@ -44,8 +44,8 @@ lint: $(DEV_READY) ## ruff on all code, and mypy on the source
 	@rm -rf build/typed && mkdir -p build/typed && cp -R sqr build/typed && cp -R conf experiments build/typed/sqr
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache sqr
 
-wheel-check: $(DEV_READY) ## build the wheel, and use it from a clean environment
-	@sh .ci/check-wheel "$(abspath $(BIN))/python"
+wheel-check: ## build the wheel, and use it from a clean environment
+	@sh .ci/check-wheel "$(PYTHON)"
 
 bench: $(READY) ## speed and accuracy beside each peer that is installed
 	@$(BIN)/python -m benchmarks $(ARGS)
