@@ -7,6 +7,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,8 +17,11 @@ from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from ._background import awaited
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -98,6 +102,11 @@ class _Compiler(Compiler):
         return super().compile_extra(func)
 
 
+def _interruptibly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    is_callee = global_compiler_lock.is_locked()  # by this thread, so that no other could compile
+    return compile_for(signature) if is_callee else awaited(compile_for, signature)
+
+
 def compiled(function: _Function, allocates: bool = True) -> _Function:
     """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
     config: Any = numba.config
@@ -105,6 +114,7 @@ def compiled(function: _Function, allocates: bool = True) -> _Function:
     try:
         options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates, "pipeline_class": _Compiler}
         dispatcher = numba.njit(**options)(function)
+        dispatcher.compile = partial(_interruptibly, dispatcher.compile)
         if _CACHE is not None:
             dispatcher._cache = _MendingCache(function)  # what cache=True does, with our class
         return cast(_Function, dispatcher)

@@ -15,6 +15,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from scipy import sparse
 
+from ._background import give_up_when
 from ._blas import one_blas_thread
 from ._compile import Floats
 
@@ -49,13 +50,15 @@ def threads(n_jobs: int | None, X: Any) -> Iterator[None]:
 
 @contextmanager
 def _pooled(count: int) -> Iterator[None]:
-    pool = _Pool(ThreadPoolExecutor(count - 1), count, threading.Event())
+    is_over = threading.Event()
+    pool = _Pool(ThreadPoolExecutor(count - 1, initializer=give_up_when, initargs=(is_over,)), count, threading.Event())
     token = _POOL.set(pool)
     try:
         yield
     finally:
         _POOL.reset(token)
         pool.is_closing.set()
+        is_over.set()
         pool.executor.shutdown(cancel_futures=True)
 
 

@@ -7,6 +7,7 @@ import sqlite3
 import sys
 from importlib import import_module
 
+from .. import _background
 from .._output import InputError, one_line, say
 from .parser import parse
 
@@ -28,6 +29,9 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         say(f"\nsqr: interrupted.{resume}")
+        if _background.is_busy():  # a usual exit would wait for the compiler
+            sys.stdout.flush()
+            os._exit(130)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

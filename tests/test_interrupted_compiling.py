@@ -1,0 +1,98 @@
+"""Ctrl-C in a first fit. A function whose compiling waits for the test stands in for LLVM's long calls."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+import numba
+import numpy as np
+import pytest
+from numba.extending import overload
+
+from sqr import _compile, _threads
+
+
+@pytest.fixture(autouse=True)
+def hears_ctrl_c(monkeypatch):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("only the main thread hears Ctrl-C")
+    monkeypatch.setattr(_compile, "_CACHE", None)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_the_caller_stops_at_once_and_the_work_is_kept(n_jobs):
+    may_go_on, was_released = threading.Event(), []
+
+    def slow_to_compile(x):
+        raise NotImplementedError
+
+    @overload(slow_to_compile)
+    def _(x):
+        if not may_go_on.is_set():
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            was_released.append(may_go_on.wait(20))
+        return lambda x: 2 * x
+
+    twice, all_started = _compile.compiled(lambda x: slow_to_compile(x)), threading.Barrier(n_jobs, timeout=20)
+
+    def task(x):
+        all_started.wait()
+        return twice(x)
+
+    with pytest.raises(KeyboardInterrupt), _threads.threads(n_jobs, np.empty(_threads.LEAST_ENTRIES)):
+        list(_threads.each(task, range(n_jobs)))
+    may_go_on.set()
+    assert twice(4) == 8
+    assert was_released == [True]
+    assert twice.stats.cache_misses.total() == 1
+
+
+def test_a_compiling_error_reaches_the_caller():
+    with pytest.raises(numba.TypingError):
+        _compile.compiled(lambda x: x.no_such_thing)(1)
+
+
+def test_it_compiles_within_other_compiled_code_and_where_no_thread_can_start(monkeypatch):
+    callee = _compile.compiled(lambda x: x + 1)
+    assert numba.njit(lambda x: 2 * callee(x))(1) == 4
+
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert callee(0.5) == 1.5
+
+
+_ENDING = """
+import os, signal, sys, time
+from llvmlite.binding import ffi
+from sqr import _background, _cli
+
+def in_llvm():
+    with ffi.lib._lock:
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(1 if sys.argv[1] == "caught" else 20)
+        print("left", flush=True)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if sys.argv[1] == "command":
+    _cli.parse = lambda words: _background.awaited(in_llvm)
+    sys.exit(_cli.main())
+try:
+    _background.awaited(in_llvm)
+except KeyboardInterrupt:
+    if sys.argv[1] == "uncaught":
+        raise
+"""
+
+
+@pytest.mark.parametrize(
+    ("how", "status", "waits"), [("caught", 0, True), ("uncaught", -signal.SIGINT, False), ("command", 130, False)]
+)
+def test_python_waits_for_llvm_only_if_it_would_take_it_down(how, status, waits):
+    done = subprocess.run([sys.executable, "-c", _ENDING, how], capture_output=True, text=True, check=False)
+    assert (done.returncode, "left" in done.stdout) == (status, waits)
