@@ -121,18 +121,17 @@ class QuantileModel(RegressorMixin, BaseEstimator):
 
     def _pose(self, X: Any, y: Floats, weights: Floats | None) -> "Posed":
         p = X.shape[1]
-        given = np.ones(p) if self.penalty_factor is None else self.penalty_factor
-        factor = checked_multipliers("penalty_factor", given, p, "column")
+        given = self.penalty_factor
+        factor = None if given is None else checked_multipliers("penalty_factor", given, p, "column")
         labels = checked_labels("feature_groups", self.feature_groups, p, "column")
         structure = Structure(1.0, labels, float(self.group_ratio), bool(self.positive))
         # Indicators can leave many fits equally good. The format then picks one, and must not for explicit settings.
         if isinstance(self.bandwidth, str) and self.scale == "auto":
             X = in_faster_format(X)
-        design = Design.build(X, y, weights, bool(self.fit_intercept))
-        if labels is None:  # a group's weight counts its empty columns
-            design = design.without_empty_columns()
+        drops_empty = labels is None  # a group's weight counts its empty columns
+        design = Design.build(X, y, weights, bool(self.fit_intercept), drops_empty)
         design.warn_of_offsets()
-        return Posed(self, design, factor[design.kept], structure)
+        return Posed(self, design, np.ones(design.n_columns) if factor is None else factor[design.kept], structure)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints
+from ._frames import parts_of
 from ._input import refuse_non_finite
 from ._lone_entries import LoneEntries, lone_entries
 from ._moments import moments
@@ -40,9 +41,12 @@ def in_faster_format(X: Any) -> Any:
         return X
     if sparse.issparse(X):
         return X.toarray() if X.nnz > _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
-    parts = X[:: n // _SAMPLED_ROWS + 1, :: p // _SAMPLED_COLUMNS + 1], X  # the first spares most data a pass
-    is_nearly_empty = p > _FEW_COLUMNS and all(np.count_nonzero(part) < _NEARLY_EMPTY * part.size for part in parts)
-    return sparse.csc_array(X) if is_nearly_empty else X
+    if p <= _FEW_COLUMNS:
+        return X
+    sample = X[:: n // _SAMPLED_ROWS + 1, :: p // _SAMPLED_COLUMNS + 1]  # spares most data a pass
+    if all(sum(map(np.count_nonzero, parts_of(some))) < _NEARLY_EMPTY * some.size for some in (sample, X)):
+        return sparse.hstack([sparse.csc_array(part) for part in parts_of(X)], format="csc")
+    return X
 
 
 @dataclass(frozen=True)
@@ -58,23 +62,27 @@ class Design:
     rows: Ints | range  # the user's rows that have weight
     fit_intercept: bool
     width: int  # of the user's X
-    kept: Ints | slice = field(default_factory=lambda: slice(None))  # the user's columns that are stored
+    kept: Ints | slice  # the user's columns that are stored
 
     @classmethod
-    def build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
+    def build(
+        cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool, drops_empty: bool = False
+    ) -> "Design":
+        """Hashed features leave most columns of sparse X empty, and each would cost every fold time and memory."""
+        options = fit_intercept, drops_empty and sparse.issparse(X)
         if (shared := SHARED.get()) and X is shared.X and y is shared.y and weights is None:
-            return shared.once(f"design {fit_intercept}", lambda: cls._build(X, y, None, fit_intercept))
-        return cls._build(X, y, weights, fit_intercept)
+            return shared.once(f"design {options}", lambda: cls._build(X, y, None, *options))
+        return cls._build(X, y, weights, *options)
 
     @classmethod
-    def _build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool) -> "Design":
+    def _build(cls, X: Any, y: Floats, weights: Floats | None, fit_intercept: bool, drops_empty: bool) -> "Design":
         rows = np.arange(len(y)) if weights is None else np.flatnonzero(weights)
         n = len(rows)
         padded_y, padded_weights = np.zeros((2, -(-n // _PAD_ROWS) * _PAD_ROWS))
         padded_weights[:n] = 1.0 if weights is None else weights[rows] / weights.max()
         padded_weights /= padded_weights.sum()
         try:
-            stored, shift, gain = stored_copy(X, rows, padded_weights, fit_intercept)
+            stored, shift, gain, kept = stored_copy(X, rows, padded_weights, fit_intercept, drops_empty)
         except ValueError:  # a column's moments are not finite
             refuse_non_finite(X)
             raise
@@ -83,16 +91,7 @@ class Design:
         padded_y[:n] = y - y_shift
         # A constant y has no spread. Any tiny one gives the right answer.
         y_spread = robust_spread(padded_y[:n], padded_weights[:n]) or 1e-12 * (abs(y_shift) or 1.0)
-        return cls(stored, shift, gain, padded_y, y_shift, y_spread, kept_rows, fit_intercept, X.shape[1])
-
-    def without_empty_columns(self) -> "Design":
-        """Of sparse X. Hashed features leave most columns empty, and each would cost every fold time and memory."""
-        X = self.stored
-        if len(X.dense) or not 0 < len(kept := np.flatnonzero(np.diff(X.indptr))) < self.width:
-            return self
-        own = np.append(kept, self.width)  # with the intercept's
-        stored = X._replace(step=X.step[own], indptr=np.append(X.indptr[own], len(X.data)))
-        return replace(self, stored=stored, shift=self.shift[own], gain=self.gain[own], kept=kept)
+        return cls(stored, shift, gain, padded_y, y_shift, y_spread, kept_rows, fit_intercept, X.shape[1], kept)
 
     @property
     def n_columns(self) -> int:

@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 
 from ._compile import Floats, Ints
 from ._design import Design
+from ._frames import Frame
 from ._input import checked_groups
 from ._solvers.columns import Columns
 from ._solvers.row_weights import RowWeights
@@ -73,6 +74,14 @@ def _listed(rows: Ints | range) -> Ints:
     return np.arange(len(rows)) if isinstance(rows, range) else rows
 
 
+def _split_by(splitter: Any, X: Any, y: Floats, groups: Any) -> Any:
+    """scikit-learn's splitters only count the rows. Any other may compute with X, and gets floats."""
+    is_whole_numbers = isinstance(X, np.ndarray) and X.dtype.kind != "f"
+    if (is_whole_numbers or isinstance(X, Frame)) and not type(splitter).__module__.startswith("sklearn."):
+        X = np.asarray(X, np.float64)
+    return splitter.split(X, y, groups)
+
+
 def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
@@ -91,7 +100,7 @@ def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_
         local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
         splits = ((kept[train], kept[test]) for train, test in local)
     else:
-        kept, splits = _listed(rows), check_cv(cv).split(X, y, groups)
+        kept, splits = _listed(rows), _split_by(check_cv(cv), X, y, groups)
     return each(partial(_counted, everything=np.arange(len(y)), kept=kept), splits, len(y))
 
 

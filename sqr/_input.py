@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d, validate_data
 
 from ._compile import Floats, Ints
+from ._frames import Frame, is_plain_number, parts_of
 
 _TIME_TYPES = ("date", "time", "duration", "period")
 
@@ -69,19 +70,28 @@ def checked_matrix(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
     return X
 
 
+def _own_type(X: Any) -> set[Any]:
+    """Of dense X, if it has just one. A fit converts X as it copies it, so whole numbers need no copy before that."""
+    types = set(X.dtypes) if hasattr(X, "columns") and hasattr(X, "dtypes") else {getattr(X, "dtype", None)}
+    return types if len(types) == 1 and all(map(is_plain_number, types)) and not sparse.issparse(X) else set()
+
+
 def _validated(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     if reset and _is_plain(X, 2):
         vars(estimator).pop("feature_names_in_", None)
         estimator.n_features_in_ = X.shape[1]
         return X
     _refuse_times("X", X)
+    if reset and (frame := Frame.of(X)):
+        validate_data(estimator, X, skip_check_array=True)
+        return frame
     try:
         return validate_data(
             estimator,
             X,
             reset=reset,
             accept_sparse=["csc", "csr"],
-            dtype=[np.float64, np.float32],
+            dtype=[np.float64, np.float32, *(_own_type(X) if reset else ())],
             ensure_all_finite=False,
             skip_check_array=_is_plain(X, 2),
         )
@@ -93,14 +103,14 @@ def _validated(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
 
 def refuse_non_finite(X: Any, labels: Any = None) -> None:
     with np.errstate(all="ignore"):
-        if np.isfinite(X.sum() if sparse.issparse(X) else np.einsum("ij->", X)):
+        if np.isfinite(X.sum() if sparse.issparse(X) else sum(np.einsum("ij->", part) for part in parts_of(X))):
             return
     if sparse.issparse(X):
         entries = X.tocoo()
         bad = ~np.isfinite(entries.data)
         rows, columns = entries.row[bad], entries.col[bad]
     else:
-        rows, columns = np.nonzero(~np.isfinite(X))
+        rows, columns = np.nonzero(~np.isfinite(np.asarray(X)))
     if len(rows):
         name = columns[0] if labels is None else repr(list(labels)[columns[0]])
         raise ValueError(

@@ -103,7 +103,7 @@ class PenalizedLeastSquaresCV(RegressorMixin, BaseEstimator):
         """Fit to X, an array, data frame or sparse matrix of shape (n, p), and y. Returns the model."""
         self._validate_params()
         X, y, _ = checked_data(self, X, y, None)
-        design, family = Design.build(X, y, None, True).without_empty_columns(), PENALTIES[self.penalty]
+        design, family = Design.build(X, y, None, True, drops_empty=True), PENALTIES[self.penalty]
         concavity = float(self.concavity or family.default_concavity)
         problem = least_squares_problem(design, family, concavity, self.n_stages, float(self.tol))
         unit = problem.scale

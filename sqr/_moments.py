@@ -33,9 +33,11 @@ def centring(mean: float, sd: float, fit_intercept: bool) -> tuple[float, float]
     return mean if fit_intercept else 0.0, np.nan if not sd < np.inf else 1.0 / size if size else 0.0
 
 
-def refuse_overflow(gains: Floats) -> None:
+def refuse_overflow(gains: Floats, numbers: Ints | None = None) -> None:
+    """`numbers` are the user's for the stored columns, if they differ."""
     if math.isnan(gains.max()):
         column = np.nonzero(np.isnan(gains))[-1][0]
+        column = column if numbers is None else numbers[column]
         raise ValueError(f"Column {column} of X is too large to square; rescale it to below 1e150.")
 
 
@@ -100,7 +102,7 @@ def _to_centring(mean: Floats, sd: Floats, fit_intercept: bool) -> None:
         mean[j], sd[j] = centring(mean[j], sd[j], fit_intercept)
 
 
-def moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, Floats]:
+def moments(X: Columns, weights: Floats, fit_intercept: bool, numbers: Ints | None = None) -> tuple[Floats, Floats]:
     """What to subtract from each stored column and what to multiply it by, under each row of `weights`."""
     p = len(X.step)
     mean, sd = np.zeros((2, len(weights), p))
@@ -112,5 +114,5 @@ def moments(X: Columns, weights: Floats, fit_intercept: bool) -> tuple[Floats, F
         given = X.data, X.indices, X.indptr
         list(each(lambda k: _sparse_moments(*given, weights[k], mean[k], sd[k]), range(len(weights))))
     _to_centring(mean.ravel(), sd.ravel(), bool(fit_intercept))
-    refuse_overflow(sd)
+    refuse_overflow(sd, numbers)
     return mean, sd

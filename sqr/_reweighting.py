@@ -275,8 +275,10 @@ class Solution:
         design, count = problem.design, min(problem.n_stages or 0, problem.family.most_stages)
         refuse_breakdown(stages[-1])
         repeated = stages + stages[-1:] * (int(count) - len(stages))
-        coefs, intercepts = zip(*(design.to_user(design.all_columns, coef) for coef in repeated), strict=True)
-        return cls(np.array(coefs), np.array(intercepts), convergence, stages)
+        coefs, intercepts = np.empty((len(repeated), design.width)), np.empty(len(repeated))
+        for at, coef in enumerate(repeated):
+            coefs[at], intercepts[at] = design.to_user(design.all_columns, coef)
+        return cls(coefs, intercepts, convergence, stages)
 
 
 def fit_level(problem: Problem, alpha: float, start: Start = None) -> Solution:

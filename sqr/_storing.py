@@ -2,13 +2,14 @@
 
 import math
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints, compiled_leaf
+from ._frames import Frame
 from ._lanes import WIDTH, aligned, load, store, transposed
 from ._moments import PIECE, centring, mean_and_sd, moments, refuse_overflow
 from ._solvers.coarse import largest_size
@@ -18,12 +19,21 @@ from ._threads import each, in_pieces, pieces
 _TILE_ROWS, _SQUARES_ROWS = 1024, 256  # transposed at a time, by NumPy and by us: a cache line of each stays in cache
 
 
-def stored_copy(X: Any, rows: Ints, weights: Floats, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
-    """Of those rows. Also what was subtracted from each column, and what it was then multiplied by."""
-    nothing, no_index, p = np.empty(0), np.empty(0, np.int64), X.shape[1]
+class Stored(NamedTuple):
+    columns: Columns
+    shift: Floats  # what was subtracted from each column
+    gain: Floats  # and what it was then multiplied by
+    kept: Ints | slice = slice(None)  # of the user's columns
+
+
+def stored_copy(X: Any, rows: Ints, weights: Floats, fit_intercept: bool, drops_empty: bool) -> Stored:
+    """Of those rows."""
+    nothing, no_index = np.empty(0), np.empty(0, np.int64)
     dense, coarse = np.empty((0, 0)), np.empty((0, 0), np.int16)
-    blank = Columns(dense, coarse, np.ones(p + 1), nothing, no_index, no_index, nothing, nothing, weights)
-    return (_store_sparse if sparse.issparse(X) else _store_dense)(X, rows, blank, bool(fit_intercept))
+    blank = Columns(dense, coarse, nothing, nothing, no_index, no_index, nothing, nothing, weights)
+    if sparse.issparse(X):
+        return _store_sparse(X, rows, blank, bool(fit_intercept), drops_empty)
+    return _store_dense(X, rows, blank, bool(fit_intercept))
 
 
 def _empty(shape: tuple[int, int]) -> tuple[Floats, NDArray[np.int16]]:
@@ -47,7 +57,7 @@ def _transpose_squares(X: Floats, top: int, bottom: int, left: int, right: int, 
 
 def _as_it_is(X: Any, rows: Ints) -> Floats | None:
     """A view that compiled code can read, if there is one. It is read-only, lest numba compile once for each kind."""
-    if not (len(rows) == len(X) and X.dtype == np.float64 and X.flags.forc and X.flags.aligned):
+    if isinstance(X, Frame) or not (len(rows) == len(X) and X.dtype == np.float64 and X.flags.forc and X.flags.aligned):
         return None
     view: Floats = X.view(np.ndarray)
     view.flags.writeable = False
@@ -56,6 +66,10 @@ def _as_it_is(X: Any, rows: Ints) -> Floats | None:
 
 def _transpose(X: Any, view: Floats | None, rows: Ints, dense: Floats) -> None:
     """Any `view` of X must be in C order."""
+    if isinstance(X, Frame):
+        for columns, part in X.parts():
+            dense[columns, : len(rows)] = (part if len(rows) == len(X) else part[rows]).T
+        return
     width = min(len(dense), PIECE // _TILE_ROWS)
 
     def fill(tile: tuple[slice, slice]) -> None:
@@ -97,12 +111,12 @@ def _standardise(
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
 
 
-def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
-    shape = len(blank.step), len(blank.weights)
+def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> Stored:
+    shape = X.shape[1] + 1, len(blank.weights)
     dense, coarse = _empty(shape)
     dense[-1] = 0.0
     center, inverse_sd = np.empty((2, shape[0]))
-    stored = blank._replace(dense=dense, coarse=coarse, center=center, inverse_sd=inverse_sd)
+    stored = blank._replace(dense=dense, coarse=coarse, step=np.ones(shape[0]), center=center, inverse_sd=inverse_sd)
     if (view := _as_it_is(X, rows)) is None or not view.flags.f_contiguous:
         _transpose(X, view, rows, dense)
         view = np.empty((len(rows), 0))
@@ -115,17 +129,20 @@ def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tup
     in_pieces(standardise, len(dense), PIECE // shape[1])
     refuse_overflow(found[1])
     center[-1], inverse_sd[-1] = -1.0, 1.0
-    return stored, found[0], found[1]
+    return Stored(stored, found[0], found[1])
 
 
-def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> tuple[Columns, Floats, Floats]:
+def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool, drops_empty: bool) -> Stored:
     X = sparse.csc_array(X if len(rows) == X.shape[0] else X.tocsr()[rows], dtype=np.float64, copy=True)
     X.sum_duplicates()
-    indptr = np.append(X.indptr, X.nnz).astype(np.int64)
-    stored = blank._replace(data=X.data, indices=X.indices.astype(np.int64), indptr=indptr)
-    (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept)
+    used = np.flatnonzero(np.diff(X.indptr))
+    kept = used if drops_empty and 0 < len(used) < X.shape[1] else slice(None)
+    indptr = np.append(X.indptr[:-1][kept], (X.nnz, X.nnz)).astype(np.int64)
+    step, indices = np.ones(len(indptr) - 1), X.indices.astype(np.int64, copy=False)
+    stored = blank._replace(step=step, data=X.data, indices=indices, indptr=indptr)
+    (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept, used if kept is used else None)
     counts = np.diff(indptr)
     shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
     X.data -= np.repeat(shift, counts)
     X.data *= np.repeat(gain, counts)
-    return stored, shift, gain
+    return Stored(stored, shift, gain, kept)

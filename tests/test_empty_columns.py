@@ -82,4 +82,4 @@ def test_hashed_features_take_only_a_few_vectors_of_their_width():
     entries, width = sparse.coo_array(X), 2**18
     hashed = sparse.csr_array((entries.data, (entries.row, AT[entries.col] * 100)), (N, width))
     ModelCV().fit(hashed, y)  # compiling is not measured
-    assert peak_bytes(lambda: ModelCV().fit(hashed, y)) < 15 * 8 * width
+    assert peak_bytes(lambda: ModelCV().fit(hashed, y)) < 7 * 8 * width

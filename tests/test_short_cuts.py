@@ -202,8 +202,8 @@ def test_each_fold_is_standardised_on_its_own_rows(n, count, fit_intercept):
 def test_a_fit_frees_its_copy_of_x_without_the_garbage_collector(monkeypatch, model):
     designs, build = [], Design.build
 
-    def recorded(*arguments):
-        designs.append(weakref.ref(design := build(*arguments)))
+    def recorded(*arguments, **options):
+        designs.append(weakref.ref(design := build(*arguments, **options)))
         return design
 
     model.fit(*make_data(60, 20, 0))  # compiling leaves cycles of its own
