@@ -78,6 +78,6 @@ class Guide:
         X, scaled = self._fits[fit], np.zeros((len(alphas), len(self._design.y)))
         np.divide(residuals, alphas[:, None], out=scaled[:, : residuals.shape[1]])
         scaled *= X.weights
-        parts, errors = shared_products(X, scaled)
-        scores = as_score(np.hstack(parts), scaled.sum(axis=1, keepdims=True), X.step, X.center, X.inverse_sd)
+        products, errors = shared_products(X, scaled)
+        scores = as_score(products, scaled.sum(axis=1, keepdims=True), X.step, X.center, X.inverse_sd)
         return (np.abs(scores).max(axis=0) + errors.max() * X.step * X.inverse_sd)[:-1]

@@ -1,6 +1,6 @@
-"""Compiling on a thread of its own. LLVM hears no Ctrl-C for many seconds, and is not safe to interrupt.
+"""Work that hears no Ctrl-C, on a thread of its own: compiling, and single iterations on very large data.
 
-Ctrl-C ends only the wait. The work goes on while the process lives, and so serves the next fit.
+Ctrl-C ends only the wait. The work goes on to its end, so it must write to nothing that another fit may use.
 """
 
 import atexit
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
-_NAME = "sqr compiler"
+_NAME = "sqr background"
 _LOOK_SECONDS = 0.1  # between looks at whether to give up. On Windows, a wait without end would hear no Ctrl-C either
 _waiter = threading.local()
 
@@ -37,6 +37,11 @@ def awaited(function: Callable[..., Any], *arguments: Any) -> Any:
         if (is_abandoned := getattr(_waiter, "is_abandoned", None)) and is_abandoned.is_set():
             raise CancelledError
     return outcome.result()
+
+
+def awaited_if(is_long: bool, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A thread costs a fifth of a millisecond."""
+    return awaited(function, *arguments) if is_long else function(*arguments)
 
 
 def is_busy() -> bool:

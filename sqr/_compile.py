@@ -21,7 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from ._background import awaited
+from ._background import awaited_if
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -104,11 +104,15 @@ class _Compiler(Compiler):
 
 def _interruptibly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
     is_callee = global_compiler_lock.is_locked()  # by this thread, so that no other could compile
-    return compile_for(signature) if is_callee else awaited(compile_for, signature)
+    return awaited_if(not is_callee, compile_for, signature)
 
 
 def compiled(function: _Function, allocates: bool = True) -> _Function:
-    """Compile on first call, without the GIL, and cache on disk where there is somewhere to write."""
+    """Compile on first call, without the GIL, and cache on disk where there is somewhere to write.
+
+    The function may return only plain numbers. To hand over an array or a named tuple, numba runs Python code and
+    ignores its errors, so a Ctrl-C that came during the call would be lost, or crash the process.
+    """
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:

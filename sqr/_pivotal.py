@@ -89,13 +89,23 @@ def _entry_levels(problem: Problem, batches: Iterable[Floats]) -> Floats:
     return np.concatenate([own.max(axis=1) for own in levels])
 
 
+def _in_singles(stored: Any) -> Any:
+    """A piece at a time, so that Ctrl-C is heard."""
+    if sparse.issparse(stored):
+        return stored.astype(np.float32)
+    result = np.empty(stored.shape, np.float32)
+    for some in pieces(len(stored), _BATCH_ENTRIES // stored.shape[1]):
+        result[some] = stored[some]
+    return result
+
+
 def _of_columns(problem: Problem, random: np.random.RandomState) -> Floats:
     """`_entry_levels` without groups, but 0 for a draw that is among its batch's least."""
     design, X, tau = problem.design, problem.design.all_columns, problem.loss.quantile
     n, p, stored = len(design.rows), design.n_columns, _stored(design)
     gain = X.inverse_sd[:p] * _gains(problem)
     # Single precision finds the largest scores in half the time; double precision then measures those that matter.
-    single, relative_gain = stored.astype(np.float32), (gain / (gain.max() or 1.0)).astype(np.float32)
+    single, relative_gain = _in_singles(stored), (gain / (gain.max() or 1.0)).astype(np.float32)
     center, weights = X.center[:p].astype(np.float32), X.weights[:n].astype(np.float32)
     batch, largest = _batch_size(design), []
     for start in range(0, _DRAWS, batch):

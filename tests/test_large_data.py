@@ -21,6 +21,7 @@ from sqr import (
     _walk,
     quantile_path,
 )
+from sqr._compile import compiled
 from sqr._solvers import coarse, evaluation, lockstep, packing, screening
 
 
@@ -162,6 +163,11 @@ def test_hundreds_of_selected_columns_meet_the_optimality_conditions(kind, unit,
     assert kkt_residual(model, X, unit * y) <= 1.01 * tol + 1e-12
 
 
+@compiled
+def rough_products(copy, chosen, vectors):
+    return coarse.rough_products(copy, chosen, vectors)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_products_with_the_16_bit_copy_keep_within_their_bound(seed):
     rng = np.random.default_rng(seed)
@@ -171,7 +177,7 @@ def test_products_with_the_16_bit_copy_keep_within_their_bound(seed):
     ordinary = rng.standard_normal((count, len(X.weights)))
     chosen, spiked = rng.permutation(p + 1), ordinary + 1e6 * (np.arange(len(X.weights)) == 0)
     for vectors in (ordinary, 1e-200 * ordinary, 1e200 * ordinary, 0 * ordinary, spiked, np.sign(X.dense[:count])):
-        found, totals, bounds = coarse.rough_products(X.coarse, chosen, vectors)
+        found, totals, bounds = rough_products(X.coarse, chosen, vectors)
         assert (np.abs(found - vectors @ X.dense[chosen].T / X.step[chosen]) <= bounds[:, None]).all()
         assert (np.abs(totals - vectors.sum(axis=1)) <= 1e-12 * np.abs(vectors).sum(axis=1)).all()
 

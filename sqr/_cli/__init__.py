@@ -29,7 +29,7 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         say(f"\nsqr: interrupted.{resume}")
-        if _background.is_busy():  # a usual exit would wait for the compiler
+        if _background.is_busy():  # a usual exit might wait for the compiler
             sys.stdout.flush()
             os._exit(130)
         return 130

@@ -6,6 +6,7 @@ would pass through zero stops there. Each line search bounds the penalty by its 
 
 import numpy as np
 
+from .._background import awaited_if
 from .._compile import Floats, Ints, compiled, inner, zero
 from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
@@ -21,6 +22,7 @@ from .smooth import SmoothSolver, damping
 
 _PRODUCTS, _BOOST, _WAS_BLOCKED = range(3)  # kept between calls: what conjugate gradients last needed, and so on
 _USUAL_PRODUCTS, _MOST_PRODUCTS = 20, 300  # in one Newton step
+_LONG_ITERATION = 1_000_000  # entries, from which so many products can take a quarter of a second
 _FORGETTING = 0.97  # of the products last needed, at each factorised step: conjugate gradients get another try
 _DENSE_SPEED, _SPARSE_SPEED = 0.4, 8.0  # of a factor's operations, over those of a product
 _LARGEST_FACTOR = 1500  # columns: about half a second
@@ -220,6 +222,8 @@ class BlockNewton(SmoothSolver):
                 return kkt, done
             listed, target, left = (blocks[:count], working.columns), inner_target(tol, left_out), max_iter - done
             trend, score = self._trend[: 0 if done else None], working.score
-            done += _descend(X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left)
+            given = X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left
+            entries = len(self.y) * len(working.columns) if len(X.dense) else len(X.data)
+            done += awaited_if(entries > _LONG_ITERATION, _descend, *given)
             rows = self._after_steps(rows)
             yield from screening(X, rows.slope, working) if is_worth_sharing(X) else [None]

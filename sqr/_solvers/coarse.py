@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, compiled, compiled_leaf, inlined, inner, inner_leaf, reciprocal, zero
+from .._compile import Floats, Ints, compiled_leaf, inlined, inner, inner_leaf, reciprocal, zero
 from .._lanes import (
     BYTES,
     SHORTS_WIDTH,
@@ -58,7 +58,7 @@ def largest_size(v: Any) -> float:
     return np.float64(largest(larger(left, right)))
 
 
-@compiled_leaf
+@inner_leaf
 def round_vector(v: Floats, out: Shorts) -> Rounding:
     unit = (largest_size(v) + TINY) / VECTOR_RANGE
     gain, total, size, lost = reciprocal(unit), 0.0, 0.0, 0.0
@@ -139,7 +139,7 @@ def add_products(coarse: Shorts, chosen: Ints, vectors: Shorts, units: Floats, f
                 _add_four(out[k], a, gap, count, units[k], products)
 
 
-@compiled
+@inner
 def rough_products(coarse: Shorts, chosen: Ints, vectors: Floats) -> tuple[Floats, Floats, Floats]:
     """result[k, a] = vectors[k] . the copy's column chosen[a]; and each vector's `total` and `error`."""
     rounded, result = np.empty(vectors.shape, np.int16), np.empty((len(vectors), len(chosen)))

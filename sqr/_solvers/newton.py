@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from .._background import awaited_if
 from .._compile import Floats, OneSignature
 from . import cholesky, large_factor, narrowing, packing, quasi_newton
 from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
-from .base import enlarged, room_for
+from .base import Task, enlarged, room_for
+from .line_search import Rows
 from .lockstep import Steps, alone
 from .newton_loop import (
     AVOIDS_FACTOR,
@@ -23,6 +25,13 @@ from .screening import is_worth_sharing
 from .smooth import SmoothSolver
 
 _solve_in, _known_residual = OneSignature(solve_in), OneSignature(known_residual)
+# From so many columns of a factor, or so many of their entries, an iteration can take a quarter of a second.
+_LONG_FACTOR, _LONG_ITERATION = 1500, 100_000_000
+
+
+def _go_on(task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool) -> tuple[int, float, int]:
+    """With the scratch space of the thread that does the work."""
+    return _solve_in(task, state, rows, max_iter, may_screen, scratch_for(task.X))  # type: ignore[no-any-return]
 
 
 class Newton(SmoothSolver):
@@ -62,7 +71,9 @@ class Newton(SmoothSolver):
         is_first = True  # of two working sets; from a cold start there are several such pairs
         while True:
             left = int(max_iter - done)
-            reason, kkt, iterations = _solve_in(task, self.state, rows, left, may_screen, scratch_for(self.X))
+            room = len(self.state.active.factor)
+            is_long = room > _LONG_FACTOR or room * len(self.y) > _LONG_ITERATION
+            reason, kkt, iterations = awaited_if(is_long, _go_on, task, self.state, rows, left, may_screen)
             done += iterations
             if reason == FINISHED:
                 self._pack_factor()

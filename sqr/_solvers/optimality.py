@@ -181,20 +181,21 @@ def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
 class _Screening(Pass):
     X: Columns
     slope: Floats
-    parts: Sequence[Floats] = ()  # of its products with the columns
+    estimates: Floats | None = None  # of its products with the columns
     bound: float = np.inf
 
     @classmethod
     def make(cls, requests: Sequence[Self]) -> None:
-        parts, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
+        estimates, bounds = shared_products(requests[0].X, np.array([request.slope for request in requests]))
         for k, request in enumerate(requests):
-            request.parts, request.bound = [part[k] for part in parts], bounds[k]
+            request.estimates, request.bound = estimates[k], bounds[k]
 
 
 def screening(X: Columns, slope: Floats, working: WorkingSet) -> Steps[None]:
     """Bring all scores up to date, in a pass that folds share. Each then takes up its own part in its own turn."""
     yield (request := _Screening(X, slope))
-    adopt(X, slope, np.concatenate(request.parts), request.bound, working, np.empty(len(working.columns)))
+    assert request.estimates is not None
+    adopt(X, slope, request.estimates, request.bound, working, np.empty(len(working.columns)))
 
 
 @compiled

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, OneSignature
+from .._compile import Floats, Ints
 from .._kernels import Loss
 from .base import Common, Solver, Task
 from .columns import Columns
@@ -27,7 +27,6 @@ _OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this sha
 _MILDEST_CUT, _DEEPEST_CUT = 0.5, 0.1  # of that step
 _GROWTH = 3.0  # no step is then longer, but this limit grows with each: a rare column's loss has long flat stretches
 _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy is used only for screening
-_plan, _corrected = OneSignature(plan), OneSignature(corrected)
 
 
 def _residuals_at(at: Model, penalty: Penalty) -> tuple[float, float]:
@@ -93,7 +92,7 @@ class ProximalNewton(SmoothSolver):
             if likely < least:  # for the solver that would take over
                 least, self.coef = likely, at.coef
             after = done + (not at.is_exact or likely > tol)  # else only a screening's doubt is left
-            step = _plan(task, at, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter))
+            step = plan(task, at, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter))
             if passes >= _MOST_PASSES or not np.isfinite(step.slope + kkt):
                 self.has_given_up = True
                 return kkt, done
@@ -103,7 +102,7 @@ class ProximalNewton(SmoothSolver):
                 coef = step.goal if share == 1 else at.coef + share * (step.goal - at.coef)
                 is_slow, passes = passes >= ROUGH_PASSES, passes + 1
                 found, is_exact = yield from self._evaluate(coef, step.near, step.is_exact, step.threshold, is_slow)
-                trial, end = _corrected(task, at, step, share, _as_model(coef, found, is_exact), self._rows)
+                trial, end = corrected(task, at, step, share, _as_model(coef, found, is_exact), self._rows)
                 if end <= _OVERSHOOT * abs(step.slope) + step.slack:
                     at = trial._replace(hessian=with_block(trial.hessian, found.sampled, found.hessian))
                     break

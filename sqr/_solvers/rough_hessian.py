@@ -73,26 +73,54 @@ def _gather_windows(X: Columns, chosen: Ints, windows: _Windows, out: Singles) -
             store(out, (a + 1, place), times(plus_product(offset_k, of_k, gain_k), factors))
 
 
+@inner_leaf
+def _layout(windows: _Windows, factors: Singles, n_columns: int) -> tuple[bool, int]:
+    """Are the rows picked through the windows, or one by one? And how many entries does a column then have?"""
+    width, kept = len(windows.places) * SINGLES_WIDTH, 0
+    for i in range(len(factors)):
+        kept += factors[i] != 0
+    is_by_windows = n_columns * (width - kept) <= _PICKING * kept
+    return is_by_windows, width if is_by_windows else -(-kept // SINGLES_WIDTH) * SINGLES_WIDTH
+
+
+@inner
+def _gather_singly(X: Columns, chosen: Ints, factors: Singles, first: int, out: Singles) -> None:
+    width, count = out.shape[1], zero()
+    rows, own = np.empty(width + 1, np.int64), np.empty(width + 1, np.float32)
+    for i in range(len(factors)):
+        rows[np.uint64(count)], own[np.uint64(count)] = first + i, factors[i]
+        count += factors[i] != 0
+    gather_roughly(X, chosen, rows[: pad_rows(rows, own, count)], own, out)
+
+
+@inner
+def _gather(
+    X: Columns, chosen: Ints, factors: Singles, first: int, windows: _Windows, is_by_windows: bool, out: Singles
+) -> None:
+    if is_by_windows:
+        _gather_windows(X, chosen, windows, out)
+    else:
+        _gather_singly(X, chosen, factors, first, out)
+
+
 @compiled
+def _fill_rows(X: Columns, chosen: Ints, factors: Singles, first: int, out: Singles) -> int:
+    """Returns the width that `out` needs, and fills it if it has that."""
+    windows = _windows(factors, first)
+    is_by_windows, width = _layout(windows, factors, len(chosen))
+    if out.shape[1] == width:
+        _gather(X, chosen, factors, first, windows, is_by_windows, out)
+    return width
+
+
 def weighted_rows(X: Columns, chosen: Ints, factors: Singles, first: int) -> Singles:
     """`gather_roughly`, of the rows from `first` on whose factors are not zero. They must be 16 or more, or none.
 
     Zeros among them fill whole registers, and spare rows follow the last column's.
     """
-    windows, kept = _windows(factors, first), 0
-    for i in range(len(factors)):
-        kept += factors[i] != 0
-    width = len(windows.places) * SINGLES_WIDTH
-    if len(chosen) * (width - kept) <= _PICKING * kept:
-        out = np.empty((len(chosen) + SPARE, width), np.float32)
-        _gather_windows(X, chosen, windows, out)
-        return out
-    rows, own, count = np.empty(kept + SINGLES_WIDTH, np.int64), np.empty(kept + SINGLES_WIDTH, np.float32), zero()
-    for i in range(len(factors)):
-        rows[np.uint64(count)], own[np.uint64(count)] = first + i, factors[i]
-        count += factors[i] != 0
-    out = np.empty((len(chosen) + SPARE, pad_rows(rows, own, count)), np.float32)
-    gather_roughly(X, chosen, rows[: out.shape[1]], own, out)
+    given, height = (X, chosen, factors, first), len(chosen) + SPARE
+    out = np.empty((height, _fill_rows(*given, np.empty((height, 0), np.float32))), np.float32)
+    _fill_rows(*given, out)
     return out
 
 
@@ -103,7 +131,11 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats, mean: float) -> Sin
     least, gain = NEGLIGIBLE * mean, reciprocal(mean + TINY)
     for i in range(len(roots)):
         roots[i] = np.sqrt(np.float32(curvature[i] * gain if curvature[i] > least * X.weights[i] else 0.0))
-    return weighted_rows(X, chosen[: len(chosen) * (len(roots) > 0)], roots, zero())
+    dense_chosen, windows = chosen[: len(chosen) * (len(roots) > 0)], _windows(roots, zero())
+    is_by_windows, width = _layout(windows, roots, len(dense_chosen))
+    out = np.empty((len(dense_chosen) + SPARE, width), np.float32)
+    _gather(X, dense_chosen, roots, zero(), windows, is_by_windows, out)
+    return out
 
 
 @inner

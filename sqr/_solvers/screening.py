@@ -5,9 +5,9 @@ That is a quarter of the memory traffic. A column that the bound cannot clear is
 
 import numpy as np
 
-from .._compile import Floats, inner, inner_leaf
-from .._threads import each, pieces
-from .coarse import as_score, rough_products
+from .._compile import Floats, compiled, inner, inner_leaf
+from .._threads import in_pieces
+from .coarse import Shorts, as_score, rough_products
 from .columns import Columns, total
 
 _CACHED = 8_000_000  # entries of the copy that stay in the processor's cache
@@ -36,16 +36,26 @@ def products(X: Columns, v: Floats) -> tuple[Floats, float]:
     return out, 0.0
 
 
-def shared_products(X: Columns, vectors: Floats) -> tuple[tuple[Floats, ...], Floats]:
-    """`products` of dense X with several vectors, in one pass. They come in parts, of consecutive columns."""
+@compiled
+def _fill_products(coarse: Shorts, start: int, stop: int, vectors: Floats, out: Floats, errors: Floats) -> None:
+    """Of those columns. Only the first columns' call writes the errors, which are the same for all."""
+    columns = np.empty(stop - start, np.int64)
+    for a in range(len(columns)):
+        columns[a] = start + a
+    estimates, _, own_errors = rough_products(coarse, columns, vectors)
+    for k in range(len(vectors)):
+        for a in range(len(columns)):
+            out[k, start + a] = estimates[k, a]
+        if start == 0:
+            errors[k] = own_errors[k]
 
-    def of(columns: slice) -> tuple[Floats, Floats, Floats]:
-        return rough_products(X.coarse, np.arange(columns.start, columns.stop), vectors)
 
-    estimates, _, errors = zip(
-        *each(of, pieces(len(X.step), _CACHED // 2 // len(X.weights) + _LEAST_COLUMNS)), strict=True
-    )
-    return estimates, errors[0]
+def shared_products(X: Columns, vectors: Floats) -> tuple[Floats, Floats]:
+    """`products` of dense X with several vectors, in one pass."""
+    p, piece = len(X.step), _CACHED // 2 // len(X.weights) + _LEAST_COLUMNS
+    out, errors = np.empty((len(vectors), p)), np.empty(len(vectors))
+    in_pieces(lambda some: _fill_products(X.coarse, some.start, some.stop, vectors, out, errors), p, piece)
+    return out, errors
 
 
 @inner_leaf

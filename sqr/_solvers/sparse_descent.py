@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from .._background import awaited_if
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .._threads import ENTRIES_PER_CALL
@@ -37,6 +38,7 @@ _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
 _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
+_LONG_ITERATION = 750_000  # entries and rows, from which so many products can take a quarter of a second
 
 
 @inner_leaf
@@ -369,7 +371,8 @@ class SparseDescent(SmoothSolver):
         while reason == _PAUSED:
             yield None
             before = done
-            reason, kkt, done = _solve(task, self.coef, rows, working, self._gram, _random_numbers(n), done, max_iter)
+            given = task, self.coef, rows, working, self._gram, _random_numbers(n), done, max_iter
+            reason, kkt, done = awaited_if(len(self.X.data) + n > _LONG_ITERATION, _solve, *given)
             if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
                 rows, reason = self._after_steps(rows), _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0

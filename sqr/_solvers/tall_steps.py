@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, compiled, compiled_leaf, inner, inner_leaf
+from .._compile import Floats, OneSignature, compiled, compiled_leaf, inner, inner_leaf
 from .._kernels import SQUARED
 from .base import Task
 from .coarse import TINY
@@ -112,17 +112,27 @@ def _expected_fall(at: Model, coef: Floats) -> tuple[Floats, Floats]:
     return move, fall
 
 
+@OneSignature
 @compiled
-def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool) -> Step:
-    """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
-    (X, y, loss, spread, penalty, positive, tol), goal, score = task, at.coef.copy(), at.score.copy()
+def _plan(
+    task: Task,
+    at: Model,
+    anchor: Floats,
+    rows: float,
+    passes: int,
+    is_last: bool,
+    goal: Floats,
+    near: NDArray[np.bool_],
+) -> tuple[bool, float, float, float, float, float, float]:
+    """Fills the step's two arrays, of which `goal` must start at the model's `coef`, and returns the rest of it."""
+    (X, y, loss, spread, penalty, positive, tol), score = task, at.score.copy()
     kkt = kkt_residuals(goal, score, at.error, penalty, positive)[1]
     is_only_in_doubt, kkt, own = at.is_exact and kkt <= tol, max(kkt, tol), penalty.copy()
     for j in range(len(own)):  # among collinear columns, one guessed score would throw all of them off
         own[j] = penalty[j] if at.is_exact or at.error[j] == 0.0 else np.inf
     if not is_only_in_doubt:
         minimise(at.hessian, damping(at.curvature, spread, kkt), goal, score, own, positive, _MODEL_TOL * kkt)
-    noise, near = rounding_noise(task, goal, anchor, at.curvature, rows), np.empty(len(goal), np.bool_)
+    noise = rounding_noise(task, goal, anchor, at.curvature, rows)
     is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
     doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
     (move, fall), bend, size, selected = _expected_fall(at, goal), 0.0, 0, 0
@@ -141,16 +151,25 @@ def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_las
         sample = min(sample, _SAMPLE * size)
     threshold = (at.curvature + TINY) / sample if at.is_stale or is_far or at.curvature == 0.0 else np.inf
     slope = _slope(at, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
-    return Step(goal, near, is_exact, threshold, sample, kkt, noise, slope, slack)
+    return is_exact, threshold, sample, kkt, noise, slope, slack
 
 
+def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool) -> Step:
+    """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
+    goal, near = at.coef.copy(), np.empty(len(at.coef), bool)
+    return Step(goal, near, *_plan(task, at, anchor, rows, passes, is_last, goal, near))
+
+
+@OneSignature
 @compiled
-def corrected(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[Model, float]:
-    """The model after that share of the step, from what a pass has `found`; and the objective's slope there."""
+def _correct(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[float, bool, float]:
+    """Overwrites the scores, errors and Hessian of `found`. Returns its rate and staleness, and the slope."""
     (move, expected), size, miss, is_known = _expected_fall(at, found.coef), 0, 0.0, True
     gain = found.curvature / at.curvature if found.curvature < _MOST_GAIN * at.curvature else 1.0
-    hessian, fall, score, error = gain * at.hessian, gain * expected, found.score.copy(), found.error.copy()
+    hessian, fall, score, error = found.hessian, gain * expected, found.score, found.error
     for j in range(len(move)):
+        for m in range(len(move)):
+            hessian[j, m] = gain * at.hessian[j, m]
         size += step.near[j]
         if at.error[j] == 0.0 and error[j] == 0.0:
             fall[j] = at.score[j] - score[j]
@@ -169,5 +188,11 @@ def corrected(task: Task, at: Model, step: Step, share: float, found: Model, row
     elif is_telling and is_known:
         learn_from_step(hessian, move, gain * expected, fall)
     is_stale = is_telling and miss > min(_SLOW * fresh, _SLOWEST)
-    model = Model(found.coef, score, error, hessian, found.curvature, rate, found.is_exact, is_stale)
-    return model, _slope(model, task.penalty, at.coef, step.goal, -1.0)
+    return rate, is_stale, _slope(found, task.penalty, at.coef, step.goal, -1.0)
+
+
+def corrected(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[Model, float]:
+    """The model after that share of the step, from what a pass has `found`; and the objective's slope there."""
+    model = found._replace(score=found.score.copy(), error=found.error.copy(), hessian=np.empty(at.hessian.shape))
+    rate, is_stale, slope = _correct(task, at, step, share, model, rows)
+    return model._replace(rate=rate, is_stale=is_stale), slope
