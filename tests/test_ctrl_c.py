@@ -16,7 +16,7 @@ from scipy import sparse
 
 import sqr.experiments
 from sqr import _background, _compile, _threads
-from sqr._solvers import block_newton, newton, sparse_descent
+from sqr._solvers import block_newton, coordinate_descent, newton, simplex, sparse_descent
 
 
 @pytest.fixture
@@ -51,6 +51,8 @@ def test_compiled_functions_return_only_plain_numbers():
         (newton, "_solve_in", np.asarray, {}),
         (sparse_descent, "_solve", sparse.csc_array, {}),
         (block_newton, "_descend", np.asarray, {"l1_ratio": 0.5}),
+        (simplex, "_solve", np.asarray, {"bandwidth": 0}),
+        (coordinate_descent, "_cycle", np.asarray, {"solver": "cd", "kernel": "uniform"}),
     ],
 )
 def test_a_long_iteration_is_not_waited_for_and_spoils_no_other_fit(monkeypatch, solver, function, container, settings):

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compile import Floats, compiled
 from .._kernels import SQUARED, Loss
+from .._threads import CACHED_ROWS, pieces
 from .columns import correlate
 from .line_search import Rows
 from .lockstep import alone
@@ -54,7 +55,8 @@ class ADMM(WorkingSetSolver):
         iterations = min(_ROUND, max_iter)
         for _ in range(iterations):
             response = np.empty(len(fitted))
-            _split_step(self.loss, rho, self.y - fitted, fitted, self._slope, response)
+            for at in pieces(len(fitted), CACHED_ROWS):  # so that Ctrl-C is heard
+                _split_step(self.loss, rho, self.y[at] - fitted[at], fitted[at], self._slope[at], response[at])
             lasso.retarget(response)
             alone(lasso.solve(penalty, max(_OF_KKT * kkt, _OF_TARGET * target), lasso.default_max_iter))  # step 1
             fitted = response - lasso.residual

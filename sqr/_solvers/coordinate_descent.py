@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._background import awaited_if
 from .._compile import Floats, Ints, compiled
 from .._kernels import PEAKS, Loss
 from .._threads import ENTRIES_PER_CALL
@@ -14,6 +15,7 @@ from .penalty import Penalty
 from .smooth import WorkingSetSolver
 
 _ROW_COST = 10  # a line search on a row costs about as much as reading so many entries
+_LONG_ITERATION = ENTRIES_PER_CALL
 
 
 @compiled
@@ -65,5 +67,7 @@ class CoordinateDescent(WorkingSetSolver):
 
     def _improve(self, rows: Rows, penalty: Penalty, kkt: float, target: float, max_iter: int) -> int:
         working = self._working
-        most = min(max_iter, ENTRIES_PER_CALL // (_ROW_COST * len(self.y) * len(working.columns) + 1) + 1)
-        return _cycle(self.X, self.loss, self.coef, working.score, rows, working.columns, penalty.l1, target, most)
+        entries = _ROW_COST * len(self.y) * len(working.columns)
+        most = min(max_iter, ENTRIES_PER_CALL // (entries + 1) + 1)
+        given = self.X, self.loss, self.coef, working.score, rows, working.columns, penalty.l1, target, most
+        return int(awaited_if(entries > _LONG_ITERATION, _cycle, *given))

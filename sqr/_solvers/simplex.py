@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._background import awaited_if
 from .._compile import Floats, compiled, inner
 from .._threads import ENTRIES_PER_CALL
 from .base import Solver, Task, enlarged
@@ -26,6 +27,7 @@ _TIED = 1e-12  # of the spread of y: a coefficient so small is a tie at zero
 _PIVOTS_PER_CHECK = 60  # they cost about twice what a look at all columns does
 _PIVOTS_PER_INVERSION = 1000  # before the updates' rounding errors come near the tolerance
 _PIVOT_OVERHEAD = 20  # finding the blocking kink costs about as much as reading so many columns
+_LONG_ITERATION, _LONG_INVERSION = 500_000, 1500  # rows, and columns, from which each can take a quarter of a second
 _FINISHED, _PAUSED, _NEEDS_SCREENING, _NEEDS_ROOM, _NEEDS_INVERSION, _IS_BARRED, _IS_LOST = range(7)
 _STATUS = np.dtype(
     [
@@ -143,7 +145,8 @@ class Simplex(Solver):
         coef, residual = np.empty(len(self.coef)), np.empty(len(self.y))
         while True:
             vertex = self._vertex
-            reason, kkt = _solve(task, vertex, self._working, self._status, max_iter, may_screen, coef, residual)
+            given = task, vertex, self._working, self._status, max_iter, may_screen, coef, residual
+            reason, kkt = awaited_if(len(self.y) > _LONG_ITERATION, _solve, *given)
             if reason == _FINISHED:
                 self.coef, self.residual = coef, residual
                 return kkt, int(status["done"])
@@ -162,7 +165,7 @@ class Simplex(Solver):
         basis = np.empty((size, size))
         gather(self.X, vertex.basic[:size], vertex.interpolated[:size], np.ones(size), basis)
         try:
-            vertex.edges[:size, :size] = np.linalg.inv(basis)
+            vertex.edges[:size, :size] = awaited_if(size > _LONG_INVERSION, np.linalg.inv, basis)
         except np.linalg.LinAlgError:
             self._restart(vertex.coef)
         self._status["since_inversion"] = 0
