@@ -40,7 +40,7 @@ def awaited(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def awaited_if(is_long: bool, function: Callable[..., Any], *arguments: Any) -> Any:
-    """A thread costs a fifth of a millisecond."""
+    """The other thread starts with a cold cache, which would slow short calls by a tenth."""
     return awaited(function, *arguments) if is_long else function(*arguments)
 
 

@@ -22,7 +22,7 @@ from .smooth import SmoothSolver, damping
 
 _PRODUCTS, _BOOST, _WAS_BLOCKED = range(3)  # kept between calls: what conjugate gradients last needed, and so on
 _USUAL_PRODUCTS, _MOST_PRODUCTS = 20, 300  # in one Newton step
-_LONG_ITERATION = 1_000_000  # entries, from which so many products can take a quarter of a second
+_LONG_ITERATION = 3_000_000  # entries, from which so many products can take most of a second
 _FORGETTING = 0.97  # of the products last needed, at each factorised step: conjugate gradients get another try
 _DENSE_SPEED, _SPARSE_SPEED = 0.4, 8.0  # of a factor's operations, over those of a product
 _LARGEST_FACTOR = 1500  # columns: about half a second

@@ -38,7 +38,7 @@ _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
 _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
-_LONG_ITERATION = 750_000  # entries and rows, from which so many products can take a quarter of a second
+_LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can take most of a second
 
 
 @inner_leaf
