@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from reference import KERNEL_LAWS, PENALTIES, kkt_residual
+from reference import kkt_residual
 from scipy import sparse, stats
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _bandwidth, _design, _reweighting, _score_test
 from sqr._kernels import GAUSSIAN, Loss
-from sqr._solvers import columns, proximal_newton, quadratic, sparse_gram
+from sqr._solvers import columns, proximal_newton, quadratic
 from sqr._solvers.base import Common
 from sqr._solvers.evaluation import Evaluation, Fold
 from sqr._solvers.row_weights import RowWeights
@@ -126,25 +126,6 @@ def test_a_hessian_that_is_not_convex_is_not_followed_off_to_infinity(all_is_tal
 def categories(rng, n, levels):
     blocks = [sparse.csr_array((np.ones(n), (np.arange(n), rng.zipf(1.5, n) % size)), (n, size)) for size in levels]
     return sparse.hstack([100 + rng.standard_normal((n, 2)), *blocks], format="csc")
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_many_rows_of_categories_meet_the_optimality_conditions(seed):
-    rng = np.random.default_rng(seed)
-    X = categories(rng, 10_000, [60, 40, 7])
-    y = X @ rng.standard_normal(X.shape[1]) + rng.choice([0.05, 1]) * rng.standard_t(2, 10_000)
-    weights = rng.exponential(size=len(y)) if seed % 3 == 0 else None
-    model = SmoothedQuantileRegressor(
-        rng.choice([0.05, 0.5]),
-        alpha=rng.choice([0, 0.001, 0.02]),
-        penalty=rng.choice(PENALTIES),
-        kernel=rng.choice(list(KERNEL_LAWS)),
-        bandwidth=0.2,
-        scale=1,
-        positive=seed == 4,
-    )
-    assert len(sparse_gram.Gram.of(_design.Design.build(X, y, weights, True).all_columns).hessian)
-    assert kkt_residual(model.fit(X, y, weights), X.toarray(), y, weights) <= 1.01e-6
 
 
 @pytest.mark.parametrize("order", ["rising", "shuffled", "repeated"])

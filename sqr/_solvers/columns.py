@@ -9,6 +9,7 @@ from .._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf
 from .._lanes import unsigned
 
 COARSE_RANGE = 32767
+_LONG_RUN = 64  # entries: a shorter column gains nothing from vector instructions
 
 
 class Columns(NamedTuple):
@@ -50,6 +51,25 @@ def four_of(chosen: Ints, a: int, gap: int) -> Any:
     return listed[np.uint64(a)], listed[b], listed[c], listed[d]
 
 
+@inlined
+def _is_full(X: Columns, start: int, stop: int) -> bool:
+    """Are those sparse entries in the first rows, with no gap? Numbers beside indicators are, and need no indices."""
+    return stop - start > _LONG_RUN and X.indices[np.uint64(stop - 1)] == stop - 1 - start
+
+
+@inlined
+def sparse_product(X: Columns, j: int, v: Floats) -> float:
+    """Stored column j . v."""
+    start, stop, result = X.indptr[j], X.indptr[j + 1], 0.0
+    if _is_full(X, start, stop):
+        for i in range(np.uint64(stop - start)):
+            result += X.data[np.uint64(start) + i] * v[i]
+    else:
+        for at in range(np.uint64(start), np.uint64(stop)):
+            result += X.data[at] * v[np.uint64(X.indices[at])]
+    return result
+
+
 @compiled_leaf
 def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
     """out[j] = column j . v, for each chosen j."""
@@ -66,10 +86,7 @@ def correlate(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
             out[j0], out[j1], out[j2], out[j3] = s0, s1, s2, s3
     else:
         for j in chosen:
-            s0 = 0.0
-            for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
-                s0 += X.data[at] * v[np.uint64(X.indices[at])]
-            out[j] = s0
+            out[j] = sparse_product(X, j, v)
     for j in unsigned(chosen):
         out[j] = (out[j] - X.center[j] * v_sum) * X.inverse_sd[j]
 
@@ -93,9 +110,13 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
                 out[i] += c0 * dense[j0, i] + c1 * dense[j1, i] + c2 * dense[j2, i] + c3 * dense[j3, i]
     else:
         for j in chosen:
-            c0 = coef[j] * inverse_sd[j]
-            for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
-                out[np.uint64(X.indices[at])] += c0 * X.data[at]
+            c0, start, stop = coef[j] * inverse_sd[j], X.indptr[j], X.indptr[j + 1]
+            if _is_full(X, start, stop):
+                for i in range(np.uint64(stop - start)):
+                    out[i] += c0 * X.data[np.uint64(start) + i]
+            else:
+                for at in range(np.uint64(start), np.uint64(stop)):
+                    out[np.uint64(X.indices[at])] += c0 * X.data[at]
 
 
 @inner_leaf
@@ -135,6 +156,6 @@ def weighted_squares(X: Columns, chosen: Ints, v: Floats, out: Floats) -> None:
     whole = total(v)
     for a in range(len(chosen)):
         j, value = chosen[a], 0.0
-        for at in range(X.indptr[j], X.indptr[j + 1]):
-            value += v[X.indices[at]] * X.data[at] * (X.data[at] - 2.0 * X.center[j])
+        for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
+            value += v[np.uint64(X.indices[at])] * X.data[at] * (X.data[at] - 2.0 * X.center[j])
         out[a] = max(value + whole * X.center[j] ** 2, 0.0) * X.inverse_sd[j] ** 2

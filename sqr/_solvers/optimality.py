@@ -173,7 +173,7 @@ def adopt(X: Columns, slope: Floats, estimates: Floats, bound: float, working: W
 @inner
 def refresh_scores(X: Columns, slope: Floats, working: WorkingSet) -> None:
     if not working.status[IS_CURRENT]:
-        estimates, bound = products(X, slope)
+        estimates, bound = products(X, slope, working.listed[: working.status[COUNT]])
         adopt(X, slope, estimates, bound, working, np.empty(working.status[COUNT]))
 
 

@@ -5,10 +5,10 @@ That is a quarter of the memory traffic. A column that the bound cannot clear is
 
 import numpy as np
 
-from .._compile import Floats, compiled, inner, inner_leaf
+from .._compile import Floats, Ints, compiled, inner, inner_leaf
 from .._threads import in_pieces
 from .coarse import Shorts, as_score, rough_products
-from .columns import Columns, total
+from .columns import Columns, sparse_product, total
 
 _CACHED = 8_000_000  # entries of the copy that stay in the processor's cache
 _LEAST_COLUMNS = 256  # in one call, which costs as much as some 30 more for rounding the vectors
@@ -19,20 +19,23 @@ def is_worth_sharing(X: Columns) -> bool:
 
 
 @inner
-def products(X: Columns, v: Floats) -> tuple[Floats, float]:
-    """Of v and each stored column; for dense X, with its 16-bit copy. Also a bound on their error, in steps."""
+def products(X: Columns, v: Floats, known: Ints) -> tuple[Floats, float]:
+    """Of v and each stored column; for dense X, with its 16-bit copy. Also a bound on their error, in steps.
+
+    Those of the `known` columns may be left at 0.
+    """
     if len(X.coarse):
         columns = np.empty(len(X.step), np.int64)
         for j in range(len(columns)):
             columns[j] = j
         estimates, _, errors = rough_products(X.coarse, columns, v.reshape(1, len(v)))
         return estimates[0], errors[0]
-    out = np.empty(len(X.step))
+    out = np.ones(len(X.step))
+    for j in known:
+        out[j] = 0.0
     for j in range(len(out)):
-        product = 0.0
-        for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
-            product += X.data[at] * v[np.uint64(X.indices[at])]
-        out[j] = product
+        if out[j]:
+            out[j] = sparse_product(X, j, v)
     return out, 0.0
 
 

@@ -1,87 +1,115 @@
-"""The Hessian of sparse X with few columns and many rows, summed row by row from each row's own entries."""
+"""The Hessian of sparse X with many short rows. It is sparse too, and a product with it reads no row.
 
-from typing import NamedTuple, Self
+It is that of the stored columns and one of ones, since centring would fill it in.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner
-from .columns import Columns, total
-from .quadratic import step_on_support
+from .._compile import Floats, Ints, inner, inner_leaf
+from .columns import Columns
+from .pair_sums import fill_gram
+from .sparse_quadratic import Symmetric, among, bounded_move
 
-_NEGLIGIBLE = 1e-3  # of the mean curvature: a row with less is left out
-_LEAST_ROWS = 10_000  # with fewer, conjugate gradients are quick
-# Beyond these they are cheaper, or take less memory: the Hessian's entries for each one of X, the multiplications in
-# its factor for each, and the entries in a row.
-_MOST_SHARE, _MOST_PRODUCTS, _MOST_IN_A_ROW = 0.5, 40, 40
+_NEGLIGIBLE = 1e-2  # of the mean curvature: a row with less is left out
+_LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick
+# Beyond these they are cheaper, or take less memory: the Hessian's entries for each one of X, and the entries in a row.
+_MOST_SHARE, _MOST_IN_A_ROW = 0.5, 40
+_FIRST_ROOM, _GROWTH = 12, 2  # entries for each column, enough for one factor and four numbers; and how that grows
+_SMALL_ROOM = 16_384  # entries that stay in the cache, so that starting with fewer gains nothing
+# A column of so few rows can gain curvature at any step. Once it has this many times the Hessian's, its own is used.
+_FEW_ROWS, _GROWN = 100, 1.5
+_STALE, _CURRENT, _TOO_SMALL = range(3)
 
 
 class Gram(NamedTuple):
+    hessian: Symmetric  # over the rows' mean curvature
+    state: Ints  # one number
+
+
+def _has_many_short_rows(X: Columns) -> bool:
+    """A row costs the square of its length."""
+    if not _LEAST_ROWS <= len(X.weights) >= len(X.data) / _MOST_IN_A_ROW:
+        return False
+    return bool(np.square(np.bincount(X.indices)).sum() <= _MOST_IN_A_ROW * len(X.data))
+
+
+class KeptGram:
     """A fold's Hessian, which is kept from one solve to the next for as long as its steps do well."""
 
-    hessian: Floats  # over the rows' mean curvature; empty if it would not pay
-    is_stale: Ints  # one flag
+    def __init__(self, X: Columns) -> None:
+        self._side, self._most = len(X.step), int(_MOST_SHARE * len(X.data)) if _has_many_short_rows(X) else 0
+        self._room, self._gram = 0, self._empty(0, 0, _TOO_SMALL)
 
-    @classmethod
-    def of(cls, X: Columns) -> Self:
-        n, p, entries = len(X.weights), len(X.step), len(X.data)
-        is_small = p**2 <= _MOST_SHARE * entries and p**3 / 6 <= _MOST_PRODUCTS * entries
-        side = p if is_small and n >= _LEAST_ROWS and entries <= _MOST_IN_A_ROW * n else 0
-        return cls(np.empty((side, side)), np.ones(1, np.int64))
+    def with_room(self) -> Gram:
+        """Compiled code cannot hand an array over, so it only says that it lacked room."""
+        if self._gram.state[0] == _TOO_SMALL:
+            least, before = _FIRST_ROOM * self._side, self._room
+            self._room = min(max(_GROWTH * before, least, _SMALL_ROOM), self._most)
+            if self._room > before and self._room >= least // 2:
+                self._gram = self._empty(self._side, self._room, _STALE)
+            elif len(self._gram.hessian.values):
+                self._gram = self._empty(0, 0, _TOO_SMALL)
+        return self._gram
+
+    @staticmethod
+    def _empty(side: int, room: int, state: int) -> Gram:
+        hessian = Symmetric(np.zeros(side + 1, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(side))
+        return Gram(hessian, np.array([state], np.int64))
 
 
-@inner
-def _by_rows(X: Columns, weights: Floats) -> tuple[Ints, Ints, Floats]:
-    """The entries of the rows with weight: where each row's end, their columns, and their values."""
-    ends = np.zeros(len(weights) + 1, np.int64)
-    for at in range(len(X.data)):
-        row = np.uint64(X.indices[at])
-        ends[row + np.uint64(1)] += weights[row] != 0.0
-    for i in range(len(weights)):
-        ends[i + 1] += ends[i]
-    columns, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])
-    for j in range(len(X.step)):
-        for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
-            row = np.uint64(X.indices[at])
-            if weights[row] != 0.0:
-                place = np.uint64(ends[row])
-                columns[place], values[place], ends[row] = j, X.data[at], ends[row] + 1
-    return ends, columns, values
+@inner_leaf
+def mark_stale(gram: Gram) -> None:
+    gram.state[0] = _STALE if gram.state[0] == _CURRENT else gram.state[0]
 
 
 @inner
-def _form(X: Columns, curvature: Floats, out: Floats) -> None:
-    p, mean, own = len(out), total(curvature), np.empty(len(curvature))
-    for i in range(len(own)):
-        own[i] = curvature[i] / mean if curvature[i] > _NEGLIGIBLE * mean * X.weights[i] else 0.0
-    (ends, columns, values), start, whole, sums = _by_rows(X, own), np.uint64(0), total(own), np.zeros(p)
-    out[:] = 0.0
-    for i in range(len(own)):
-        end = np.uint64(ends[i])
-        for at in range(start, end):
-            column, weighted = np.uint64(columns[at]), own[i] * values[at]
-            sums[column] += weighted
-            for other in range(at, end):
-                out[column, np.uint64(columns[other])] += weighted * values[other]
-        start = end
-    for j in range(p):
-        for m in range(j, p):
-            centred = out[j, m] - X.center[j] * sums[m] - X.center[m] * (sums[j] - X.center[j] * whole)
-            out[j, m] = out[m, j] = centred * X.inverse_sd[j] * X.inverse_sd[m]
+def is_ready(gram: Gram, X: Columns, curvature: Floats, mean: float) -> bool:
+    """Form the Hessian anew if it is stale. False if there is no room for it."""
+    if gram.state[0] == _STALE:
+        weights = np.empty(len(curvature))
+        for i in range(len(weights)):
+            weights[i] = curvature[i] / mean if curvature[i] > _NEGLIGIBLE * mean * X.weights[i] else 0.0
+        gram.state[0] = _CURRENT if fill_gram(X, weights, gram.hessian) else _TOO_SMALL
+    return gram.state[0] == _CURRENT  # type: ignore[no-any-return]
+
+
+@inner_leaf
+def _own_curvature(X: Columns, j: int, curvature: Floats) -> float:
+    result = 0.0
+    for at in range(np.uint64(X.indptr[j]), np.uint64(X.indptr[j + 1])):
+        result += curvature[np.uint64(X.indices[at])] * X.data[at] * X.data[at]
+    return result
 
 
 @inner
 def newton_move(
-    X: Columns, gram: Gram, curvature: Floats, ridge: float, support: Ints, coef: Floats, score: Floats, penalty: Floats
+    X: Columns,
+    hessian: Symmetric,
+    curvature: Floats,
+    mean: float,
+    ridge: float,
+    support: Ints,
+    coef: Floats,
+    score: Floats,
+    penalty: Floats,
 ) -> Floats:
-    """Of the support, with its signs fixed."""
-    if gram.is_stale[0]:
-        _form(X, curvature, gram.hessian)
-        gram.is_stale[0] = False
-    mean, hessian, move = total(curvature), np.empty((len(support), len(support))), coef[support]
-    for a in range(len(support)):
-        for b in range(len(support)):
-            hessian[a, b] = mean * gram.hessian[support[a], support[b]]
-    step_on_support(hessian, ridge, move, score[support], penalty[support])
-    for a in range(len(support)):
-        move[a] -= coef[support[a]]
+    """Of the support, with its signs fixed. `mean` is the total of the rows' weighted `curvature`."""
+    size, ones, H = len(support), len(coef) - 1, among(hessian, support)
+    pull, bounds = np.empty(size), np.zeros(size)
+    for a in range(size):
+        j = support[a]
+        sd, center = 1.0 / X.inverse_sd[j], 0.0 if j == ones else X.center[j]
+        own = _own_curvature(X, j, curvature) / mean if X.indptr[j + 1] - X.indptr[j] < _FEW_ROWS else 0.0
+        H.diagonal[a] = (own if own > _GROWN * H.diagonal[a] else H.diagonal[a]) + ridge / mean * sd * sd
+        pull[a] = ((score[j] - np.copysign(penalty[j], coef[j])) * sd + center * score[ones]) / mean
+        bounds[a] = -coef[j] * X.inverse_sd[j] if penalty[j] > 0.0 else 0.0
+    move, shift = bounded_move(H, pull, bounds), 0.0
+    for a in range(size):
+        j = support[a]
+        shift += 0.0 if j == ones else move[a] * X.center[j]
+        move[a] = -coef[j] if move[a] == bounds[a] != 0.0 else move[a] / X.inverse_sd[j]
+    for a in range(size):
+        move[a] += shift if support[a] == ones else 0.0
     return move
