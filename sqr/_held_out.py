@@ -21,6 +21,7 @@ from ._threads import by_rows, each
 
 _FAR = 1e6  # in spreads of y; a y beyond it would drown the other rows' losses in rounding
 _NEAR = 10.0  # in spreads of y; a loss beyond it would set the standard error alone
+_WILD, _SIGNS = 30.0, 3.0  # a change in a prediction, in spreads of y; and standard errors of a sign test on such
 _TIE = 1e-9  # in spreads of y; a smaller residual is rounding
 
 
@@ -146,6 +147,17 @@ class HeldOut:
         """By more than so many paired standard errors?"""
         rise, given = level.mean - other.mean, (self._scoring, level.residual, other.residual, math.inf)
         return rise > 0 and rise > evidence * math.sqrt(paired_sums(*given, rise)[1])
+
+    def is_ruined(self, level: Level, other: Level) -> bool:
+        """Is it worse by more than any fit could gain on ordinary rows, and are its wild predictions mostly misses?
+
+        Rare columns do that once they pass through outliers. The largest miss then sets the standard error alone.
+        """
+        if level.mean - other.mean <= self._spread or self._loss.kernel == SQUARED:
+            return False
+        is_wild = np.abs(level.residual - other.residual) > _WILD * self._spread
+        own, others = (np.abs(self._whole(fit.residual)[is_wild]) for fit in (level, other))
+        return bool(np.sign(own - others).sum() > _SIGNS * math.sqrt(len(own)))
 
     def share_below(self, residual: Floats) -> float:
         return share_below(self._whole(residual), self.weights, self._loss.quantile, _TIE * self._spread)

@@ -158,6 +158,9 @@ class Walk:
             return True
         if self._test and level.mean == last.mean == best.mean and self._test.finds_only_noise(level):
             return True
+        is_dear = level.size >= max(_DEAR_SIZE, best.size + _STOP_GROWTH) and best.alpha >= _STOP_FALL * level.alpha
+        if self._search.may_stop and is_dear and self.held_out.is_ruined(level, best):
+            return True
         if not self.grid.is_ours or level is best or self._falls_short_of_pilot(level):
             return False
         # Collinear columns give minima that deeper ones follow, while the model is still small.

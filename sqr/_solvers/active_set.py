@@ -11,8 +11,11 @@ import numpy as np
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, no_index
 from .._lanes import unsigned
 from . import cholesky
+from .base import Task
 from .coarse import correlate_roughly, standardising
 from .columns import Columns, combine, correlate, total
+from .far_fits import damp_rows
+from .line_search import Rows
 from .optimality import COUNT, WorkingSet, violation
 from .rough_hessian import NEGLIGIBLE, TRUSTED, factorise
 from .smooth import damping
@@ -24,6 +27,7 @@ _STATUS = np.dtype(
         ("n_factored", np.int64),  # the first so many active columns are in the factor
         ("iterations", np.int64),  # on this working set
         ("damping", np.float64),  # on the factor's diagonal
+        ("reach", np.float64),  # above 1 once the iterations on this working set are known to be those of a far fit
         ("staleness", np.float64),  # iterations lost to the factor since it was fresh
         ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
         ("kkt", np.float64),  # the working set's KKT residual
@@ -106,13 +110,17 @@ def deactivate(active: ActiveSet, size: int, position: int) -> int:
 
 
 @inlined
-def _discard_factor(X: Columns, active: ActiveSet, curvature: Floats, spread: float) -> None:
+def _discard_factor(task: Task, active: ActiveSet, rows: Rows) -> None:
     """Take the present curvatures for the next one."""
-    reference, status, weights, mean = active.reference, active.status[0], X.weights, total(curvature)
+    reference, status, weights, curvature = active.reference, active.status[0], task.X.weights, rows.curvature
+    mean = total(curvature)
     negligible, easing = (0.0, _EASING) if status.iterations >= LONG_SOLVE else (NEGLIGIBLE, 1.0)
     for i in range(len(curvature)):
         reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
-    status.damping = damping(mean, spread, easing * min(status.kkt, 1.0))
+    if status.reach > 1.0:
+        damp_rows(task.loss, rows.residual, weights, curvature, status.kkt, reference)
+        easing = 1.0 / status.reach
+    status.damping = damping(mean, task.spread, easing * min(status.kkt, 1.0))
     status.staleness, status.n_factored = 0.0, 0
 
 
@@ -173,11 +181,9 @@ def discards_factor(X: Columns, status: Any) -> bool:
 
 
 @inlined
-def update_factor(
-    X: Columns, active: ActiveSet, curvature: Floats, spread: float, column: Floats, products: Floats, compact: Floats
-) -> bool:
+def update_factor(task: Task, active: ActiveSet, rows: Rows, column: Floats, products: Floats, compact: Floats) -> bool:
     """Append the new active columns, or start afresh if that is cheaper. False if Python must help."""
-    status, n = active.status[0], len(curvature)
+    X, status, n = task.X, active.status[0], len(rows.residual)
     size, new, is_discarded = status.n_active, status.n_active - status.n_factored, discards_factor(X, status)
     if size + cholesky.SPARE > len(active.factor):
         return False
@@ -186,7 +192,7 @@ def update_factor(
     is_large = is_large_factor(X, size)
     may_round = status.may_round and len(X.coarse) > 0 and (is_large or _is_worth_rounding(X, active))
     if is_discarded:
-        _discard_factor(X, active, curvature, spread)
+        _discard_factor(task, active, rows)
         columns, reference, factor = active.columns[:size], active.reference, active.factor
         if is_large or (may_round and factorise(X, columns, reference, status.damping, factor, compact)):
             return not is_large

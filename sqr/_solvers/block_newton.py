@@ -13,6 +13,7 @@ from .._threads import ENTRIES_PER_CALL
 from .block_direction import Face, by_conjugate_gradients, by_factor, face_of, share_to_zero
 from .blocks import check_blocks, norm_of, rise, steepest_descent
 from .columns import Columns, combine, correlate, total
+from .far_fits import damp_rows, reach_of
 from .line_search import Rows, advance, along
 from .lockstep import Steps
 from .optimality import inner_target, screening
@@ -30,6 +31,7 @@ _ENTERING = 0.5  # of the support's KKT residual: after a blocked step, a smalle
 _SHORTENING, _MOST_TRIALS = 0.25, 30  # of a projected step that would not descend
 _REMNANT = 1e-7  # of the tolerance: a coefficient that moves the scores by less is zero
 _LEAST_BOOST = 1e-4  # of the usual damping: little enough to follow a flat valley
+_PATIENCE = 10  # iterations, after which a far fit may be what holds a solve up
 _FAIR_STEP, _BOOSTING = 0.5, 4.0  # after a shorter step the damping is multiplied by this, and otherwise divided
 
 
@@ -98,6 +100,7 @@ def _newton_step(
     X: Columns,
     loss: Loss,
     rows: Rows,
+    curvature: Floats,
     penalty: Penalty,
     blocks: Ints,
     face: Face,
@@ -120,11 +123,11 @@ def _newton_step(
     is_iterative = size > _LARGEST_FACTOR or cost > memory[_PRODUCTS]
     if is_iterative:
         most = min(cost, _MOST_PRODUCTS)
-        is_solved = by_conjugate_gradients(X, rows.curvature, face, coef, descent, target, most, direction)
+        is_solved = by_conjugate_gradients(X, curvature, face, coef, descent, target, most, direction)
         memory[_PRODUCTS] = _USUAL_PRODUCTS if is_solved else 2 * max(most, memory[_PRODUCTS])
         cost = _USUAL_PRODUCTS if is_solved else most
     else:
-        by_factor(X, rows.curvature, face, penalty.l1, coef, descent, ridge, direction)
+        by_factor(X, curvature, face, penalty.l1, coef, descent, ridge, direction)
         memory[_PRODUCTS] = max(_FORGETTING * memory[_PRODUCTS], _USUAL_PRODUCTS)
     for a in range(size):
         at[a] = coef[columns[a]]
@@ -158,6 +161,7 @@ def _newton_step(
 @compiled
 def _descend(
     X: Columns,
+    y: Floats,
     loss: Loss,
     spread: float,
     coef: Floats,
@@ -170,9 +174,10 @@ def _descend(
     trend: Floats,
     target: float,
     tol: float,
+    done: int,
     max_iter: int,
 ) -> int:
-    """Iterate on those blocks, whose columns are given, until they meet the target. Returns the iterations."""
+    """Go on from `done` iterations, until those blocks, whose columns are given, meet the target. Returns how many."""
     descent, move, entering = np.empty(len(coef)), np.empty(len(coef)), np.empty(len(columns), np.int64)
     iterations, has_entered = 0, False
     entries = len(rows.residual) * len(columns) if len(X.dense) else len(X.data)
@@ -189,7 +194,7 @@ def _descend(
         for j in columns:
             inside = max(inside, abs(descent[j]) * (coef[j] != 0.0))
             outside = max(outside, abs(descent[j]) * (coef[j] == 0.0))
-        if not has_entered and iterations and (kkt <= target or iterations >= max_iter or products <= 0):
+        if not has_entered and iterations and (kkt <= target or done + iterations >= max_iter or products <= 0):
             return iterations
         mean = total(rows.curvature)
         ridge = damping(mean, spread, memory[_BOOST] * min(kkt, 1.0)) * max(memory[_BOOST] * kkt, 1.0)
@@ -201,8 +206,15 @@ def _descend(
         for j in columns:  # what rounding leaves of a group would be infinitely stiff
             if abs(coef[j]) * (mean + ridge + penalty.ridge[j]) < _REMNANT * tol:
                 coef[j] = 0.0
+        curvature = rows.curvature
+        reach = reach_of(loss, y, rows.residual, X.weights, spread) if done + iterations >= _PATIENCE else 1.0
+        if reach > 1.0:
+            curvature, ridge = np.empty(len(y)), damping(mean, spread, memory[_BOOST] * min(kkt, 1.0) / reach)
+            damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)
         face = face_of(penalty, blocks, coef, len(columns), ridge)
-        products -= _newton_step(X, loss, rows, penalty, blocks, face, coef, descent, ridge, target, move, memory)
+        products -= _newton_step(
+            X, loss, rows, curvature, penalty, blocks, face, coef, descent, ridge, target, move, memory
+        )
         iterations, has_entered = iterations + 1, False
 
 
@@ -220,10 +232,10 @@ class BlockNewton(SmoothSolver):
             if kkt <= tol or done >= max_iter or kkt == np.inf:
                 self._trend = np.subtract(coef, start, out=start) if done else self._trend
                 return kkt, done
-            listed, target, left = (blocks[:count], working.columns), inner_target(tol, left_out), max_iter - done
+            listed, target = (blocks[:count], working.columns), inner_target(tol, left_out)
             trend, score = self._trend[: 0 if done else None], working.score
-            given = X, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol, left
+            given = X, self.y, loss, spread, coef, score, rows, penalty, *listed, memory, trend, target, tol
             entries = len(self.y) * len(working.columns) if len(X.dense) else len(X.data)
-            done += awaited_if(entries > _LONG_ITERATION, _descend, *given)
+            done += awaited_if(entries > _LONG_ITERATION, _descend, *given, done, max_iter)
             rows = self._after_steps(rows)
             yield from screening(X, rows.slope, working) if is_worth_sharing(X) else [None]

@@ -31,6 +31,7 @@ from .ageing import screen_all, screen_near
 from .base import Task
 from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
+from .far_fits import reach_of
 from .line_search import ROW_COST, Rows, advance
 from .optimality import (
     COUNT,
@@ -71,6 +72,7 @@ _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's sho
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
+_PATIENCE = 10  # iterations on one working set, after which a far fit may be what holds it up
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 
@@ -182,9 +184,17 @@ def _distrust_kept_scores(working: WorkingSet) -> None:
 
 
 @inlined
+def _heed_far_fit(task: Task, status: Any, rows: Rows) -> None:
+    """It is treated as a long solve at once, with a fresh factor."""
+    status.reach = reach_of(task.loss, task.y, rows.residual, task.X.weights, task.spread)
+    if status.reach > 1.0 and status.iterations < LONG_SOLVE:
+        status.iterations, status.staleness = LONG_SOLVE, np.inf
+
+
+@inlined
 def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
-    (X, _, _, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
+    (X, _, _, _, penalty, positive, _), (coef, _, active, working, _) = task, state
     rough, change, move, _, _, compact, last_descent, last_move = scratch
     score, sign, in_order, status = working.score, active.sign, unsigned(active.columns), active.status[0]
     columns = unsigned(working.listed[: working.status[COUNT]])
@@ -194,7 +204,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
         activated = activate(X, active, coef, working, penalty, positive)
         if status.is_rough and discards_factor(X, status):
             copy_curvature(task.loss, rough, rows.curvature)
-        if not update_factor(X, active, rows.curvature, spread, change, move, compact):
+        if not update_factor(task, active, rows, change, move, compact):
             return iterations, True
         is_fresh = status.n_factored == 0 or (iterations == 0 and staleness == JUST_MADE)
         status.staleness, iterations = max(status.staleness, 0.0), iterations + 1
@@ -237,6 +247,8 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)
         status.n_active = status.n_factored = size
         status.kkt, status.iterations = kkt, status.iterations + 1
+        if status.iterations % _PATIENCE == 0:
+            _heed_far_fit(task, status, rows)
     return iterations, False
 
 
@@ -279,7 +291,7 @@ def solve_in(
                 status.kkt = 0.0
                 return FINISHED, kkt, done
             status.kkt, status.target, status.trust, status.iterations = kkt, inner_target(tol, left_out), 1.0, 0
-            status.is_rough = _is_worth_rounding(X, status, working)
+            status.is_rough, status.reach = _is_worth_rounding(X, status, working), 1.0
             if status.is_rough:
                 status.target, status.has_drifted = max(status.target, _REFINEMENT * kkt, _LEAST_ROUGH_TARGET), True
                 make_exact(X, rows.slope, working.listed[: working.status[COUNT]], working, scratch.moving)

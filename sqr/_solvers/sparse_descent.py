@@ -12,11 +12,11 @@ import numpy as np
 
 from .._background import awaited_if
 from .._compile import Floats, Ints, compiled, inner, inner_leaf
-from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
 from .base import Task
 from .columns import Columns, combine, correlate, total, weighted_squares
 from .duplicates import Probe, without_duplicates
+from .far_fits import damp_rows, reach_of
 from .line_search import Rows, advance
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
@@ -36,17 +36,26 @@ _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
 _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
+_PATIENCE, _FAR_EFFORT = 4, 3  # after so many iterations, a far fit gets its own damping, and this many times both
 _LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can take most of a second
 
 
 @inner
 def _conjugate_gradients(
-    X: Columns, coef: Floats, score: Floats, rows: Rows, support: Ints, penalty: Floats, ridge: float, change: Floats
+    X: Columns,
+    coef: Floats,
+    score: Floats,
+    curvature: Floats,
+    support: Ints,
+    penalty: Floats,
+    ridge: float,
+    most: int,
+    change: Floats,
 ) -> Floats:
     """About Newton's move. Overwrites `score` and `change`."""
     size, wide = len(support), np.empty(len(coef))
     remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
-    weighted_squares(X, support, rows.curvature, diagonal)
+    weighted_squares(X, support, curvature, diagonal)
     norm = 0.0
     for a in range(size):
         j = support[a]
@@ -54,14 +63,14 @@ def _conjugate_gradients(
         direction[a] = remainder[a] / diagonal[a]
         norm += remainder[a] * direction[a]
     goal = _FORCING**2 * norm
-    for _ in range(_MOST_PRODUCTS):
+    for _ in range(most):
         if not norm > goal:
             break
         for a in range(size):
             wide[support[a]] = direction[a]
         combine(X, support, wide, change)
         for i in range(len(change)):
-            change[i] *= rows.curvature[i]
+            change[i] *= curvature[i]
         correlate(X, support, change, score)
         curvature_along = 0.0
         for a in range(size):
@@ -79,28 +88,30 @@ def _conjugate_gradients(
 
 @inner
 def _newton_step(
-    X: Columns,
-    loss: Loss,
-    spread: float,
+    task: Task,
     coef: Floats,
     score: Floats,
     rows: Rows,
     working: Ints,
-    penalty: Floats,
     kkt: float,
+    reach: float,
     gram: Gram,
     scratch: Floats,
 ) -> None:
     """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
+    X, _, loss, spread, penalty, _, _ = task
     is_centre = (working == len(coef) - 1) & (X.inverse_sd[-1] > 0.0)  # the intercept, which may happen to be 0
     support = working[(coef[working] != 0.0) | is_centre]
     size, change, wide = len(support), scratch[0], np.empty(len(coef))
-    mean = total(rows.curvature)
-    ridge = damping(mean, spread, kkt)
-    if is_ready(gram, X, rows.curvature, mean):
-        move = newton_move(X, gram.hessian, rows.curvature, mean, ridge, support, coef, score, penalty)
+    curvature, mean, most = rows.curvature, total(rows.curvature), _MOST_PRODUCTS
+    ridge = damping(mean, spread, kkt / reach)
+    if reach == 1.0 and is_ready(gram, X, curvature, mean):
+        move = newton_move(X, gram.hessian, curvature, mean, ridge, support, coef, score, penalty)
     else:
-        move = _conjugate_gradients(X, coef, score, rows, support, penalty, ridge, change)
+        if reach > 1.0:
+            curvature, most = scratch[1], _FAR_EFFORT * most
+            damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)
+        move = _conjugate_gradients(X, coef, score, curvature, support, penalty, ridge, most, change)
 
     # Stopping some at zero can spoil the direction. The plain one, up to the first zero, always leads downhill.
     for stops_at_zero in (True, False):
@@ -133,46 +144,46 @@ def _residual_on(
 
 @inner
 def _descend(
-    X: Columns,
-    loss: Loss,
-    spread: float,
+    task: Task,
     coef: Floats,
     score: Floats,
     rows: Rows,
     working: Ints,
-    penalty: Floats,
-    positive: bool,
     probe: Probe,
     gram: Gram,
     kkt: float,
     target: float,
+    done: int,
     max_iter: int,
+    passes: int,
     is_slow: bool,
-) -> tuple[int, bool]:
-    """Iterate on the working set until its KKT residual is at most `target`.
+) -> tuple[int, int, bool]:
+    """Iterate on the working set until its KKT residual is at most `target`, or the `passes` over it are spent.
 
-    Returns the iterations, and whether the last one `is_slow`.
+    Returns the new `done`, the passes made, and whether the last iteration `is_slow`.
     """
+    X, y, loss, spread, penalty, positive, _ = task
     n, near_share = len(rows.residual), min(total(rows.curvature) * loss.bandwidth, 1.0)
     common = int(min(_COMMON / near_share, n))
-    scratch, iterations = np.empty((5, n)), 0
+    scratch, made = np.empty((5, n)), 0
     distinct = without_duplicates(X, coef, working, penalty, positive, probe)
-    while iterations < max_iter:
-        iterations += 1
+    while done < max_iter and made <= passes:
         least, most_rows = max(_OF_TARGET * target, _OF_KKT * kkt), n if is_slow else common
         has_left, has_moved = sweep(X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch)
-        before = kkt
+        before, reach = kkt, 1.0
         if has_moved or not has_left:
             kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
         if kkt > target and (has_left or kkt > _SLOW_SWEEP * before):
-            _newton_step(X, loss, spread, coef, score, rows, working, penalty, kkt, gram, scratch)
+            reach = reach_of(loss, y, rows.residual, X.weights, spread) if done >= _PATIENCE else 1.0
+            _newton_step(task, coef, score, rows, working, kkt, reach, gram, scratch)
             kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
+        done, made = done + 1, made + _PASSES * (_FAR_EFFORT if reach > 1.0 else 1)
         is_slow = kkt > max(_SLOW_STEP * before, target)
         if kkt > max(_STALE * before, target):
             mark_stale(gram)
         if kkt <= target:
             break
-    return iterations, is_slow
+    return done, made, is_slow
 
 
 @compiled
@@ -188,7 +199,7 @@ def _solve(
     is_slow: bool,
 ) -> tuple[int, float, int, bool]:
     """Go on from `done` iterations. Returns why it stopped, the KKT residual, and the new `done` and `is_slow`."""
-    (X, _, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
+    (X, y, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
     n, intercept, allowance = len(X.weights), len(coef) - 1, ENTRIES_PER_CALL
     while True:
         kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
@@ -198,18 +209,20 @@ def _solve(
         for j in listed[: status[COUNT]]:
             entries, size = entries + X.indptr[j + 1] - X.indptr[j], size + (coef[j] != 0.0)
             has_intercept |= j == intercept
-        budget = _LEAST_BUDGET + int(n * size / _FACTOR_ADVANTAGE * size / entries) - done
+        is_far = done >= _PATIENCE and reach_of(loss, y, rows.residual, X.weights, spread) > 1.0
+        advantage = _FACTOR_ADVANTAGE * (_FAR_EFFORT if is_far else 1)
+        budget = _LEAST_BUDGET + int(n * size / advantage * size / entries) - done
         if budget <= 0 or allowance <= 0:
             return _GIVEN_UP if budget <= 0 else _PAUSED, kkt, done, is_slow
         if not has_intercept:  # it moves with every column
             listed[status[COUNT]] = intercept
             status[COUNT] += 1
-        most, target = min(max_iter - done, budget, allowance // (_PASSES * entries) + 1), inner_target(tol, left_out)
+        most, passes, target = min(max_iter, done + budget), allowance // entries, inner_target(tol, left_out)
         columns, status[IS_CURRENT] = listed[: status[COUNT]], False
-        iterations, is_slow = _descend(
-            X, loss, spread, coef, score, rows, columns, penalty, positive, probe, gram, kkt, target, most, is_slow
+        done, passes, is_slow = _descend(
+            task, coef, score, rows, columns, probe, gram, kkt, target, done, most, passes, is_slow
         )
-        done, allowance = done + iterations, allowance - iterations * _PASSES * entries - len(X.data) - len(coef)
+        allowance -= passes * entries + len(X.data) + len(coef)
 
 
 class SparseDescent(SmoothSolver):
@@ -239,7 +252,8 @@ class SparseDescent(SmoothSolver):
             yield None
             before = done
             given = task, self.coef, rows, working, self._gram.with_room(), self._probe, done, max_iter, is_slow
-            reason, kkt, done, is_slow = awaited_if(len(self.X.data) + n > _LONG_ITERATION, _solve, *given)
+            is_long = (len(self.X.data) + n) * (_FAR_EFFORT if done >= _PATIENCE else 1) > _LONG_ITERATION
+            reason, kkt, done, is_slow = awaited_if(is_long, _solve, *given)
             if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
                 rows, reason = self._after_steps(rows), _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
