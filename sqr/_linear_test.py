@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import linalg, special
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ._compile import Floats
 from ._descent import CLIP, FULL
 from ._design import Design
-from ._solvers.columns import gather
+from ._solvers.columns import gather, stored_matrix
 from ._threads import pieces
 
 CLEAR_GAIN = 0.9  # the error must fall to this share; less would hardly change the scale
@@ -72,7 +72,7 @@ class LinearTest:
     def _operator(self) -> LinearOperator:
         """The weighted rows of sparse X, with the intercept's column. Columns of length 1 need the fewest steps."""
         X, roots = self._design.all_columns, self._roots
-        rows = sparse.csc_array((X.data, X.indices, X.indptr), (len(X.weights), len(X.step)))[self._rows]
+        rows = stored_matrix(X, len(X.weights), len(X.step))[self._rows]
         rows.data *= roots[rows.indices]
         squares = rows.power(2).sum(axis=0) - 2 * X.center * (roots @ rows) + X.center**2 * (roots @ roots)
         is_stored = np.append(np.diff(rows.indptr)[:-1] > 0, True) & (X.inverse_sd > 0) & (squares > 0)

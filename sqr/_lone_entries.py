@@ -23,7 +23,7 @@ def lone_entries(X: Columns, n: int) -> LoneEntries:
     if not len(X.dense):
         columns = np.flatnonzero(np.diff(X.indptr) == 1)
         at = X.indptr[columns]
-        return LoneEntries(columns, X.indices[at], X.data[at] * X.inverse_sd[columns])
+        return LoneEntries(columns, X.indices[at].astype(np.int64), X.data[at] * X.inverse_sd[columns])
     # Such an entry is sqrt(1 / weight - 1) standard deviations out, which rules out most columns unread.
     is_far_out = np.square(X.step * X.inverse_sd * COARSE_RANGE) > (1 / X.weights.max() - 1) / 2
     found = []

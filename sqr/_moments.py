@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ._compile import Floats, Ints, compiled, compiled_leaf, inner_leaf
-from ._solvers.columns import Columns
+from ._solvers.columns import Columns, RowIndices
 from ._threads import each, in_pieces
 
 PIECE = 2_000_000  # entries that are prepared at a time, while they are in cache
@@ -81,7 +81,7 @@ def _dense_moments(
 
 
 @compiled
-def _sparse_moments(data: Floats, indices: Ints, indptr: Ints, weights: Floats, mean: Floats, sd: Floats) -> None:
+def _sparse_moments(data: Floats, indices: RowIndices, indptr: Ints, weights: Floats, mean: Floats, sd: Floats) -> None:
     n_rows = np.count_nonzero(weights)
     for j in range(len(mean)):
         origin, stored = 0.0, 0

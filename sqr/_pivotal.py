@@ -15,6 +15,7 @@ from scipy import sparse
 from ._compile import Floats
 from ._design import Design
 from ._reweighting import Problem
+from ._solvers.columns import stored_matrix
 from ._threads import CACHED_ROWS, pieces
 
 _DRAWS = 500
@@ -42,7 +43,7 @@ def pivotal_level(problem: Problem, random: np.random.RandomState) -> float:
 
 def _stored(design: Design) -> Any:
     X, n, p = design.all_columns, len(design.rows), design.n_columns
-    return X.dense[:p, :n] if len(X.dense) else sparse.csr_array((X.data, X.indices, X.indptr[:-1]), (p, n))
+    return X.dense[:p, :n] if len(X.dense) else stored_matrix(X, n, p).T
 
 
 def _batch_size(design: Design) -> int:

@@ -13,7 +13,7 @@ from ._frames import Frame
 from ._lanes import WIDTH, aligned, load, store, transposed
 from ._moments import PIECE, centring, mean_and_sd, moments, refuse_overflow
 from ._solvers.coarse import largest_size
-from ._solvers.columns import COARSE_RANGE, Columns
+from ._solvers.columns import COARSE_RANGE, MOST_INDEX, Columns
 from ._threads import each, in_pieces, pieces
 
 _TILE_ROWS, _SQUARES_ROWS = 1024, 256  # transposed at a time, by NumPy and by us: a cache line of each stays in cache
@@ -28,9 +28,9 @@ class Stored(NamedTuple):
 
 def stored_copy(X: Any, rows: Ints, weights: Floats, fit_intercept: bool, drops_empty: bool) -> Stored:
     """Of those rows."""
-    nothing, no_index = np.empty(0), np.empty(0, np.int64)
+    nothing, no_row, no_start = np.empty(0), np.empty(0, np.int32), np.empty(0, np.int64)
     dense, coarse = np.empty((0, 0)), np.empty((0, 0), np.int16)
-    blank = Columns(dense, coarse, nothing, nothing, no_index, no_index, nothing, nothing, weights)
+    blank = Columns(dense, coarse, nothing, nothing, no_row, no_start, nothing, nothing, weights)
     if sparse.issparse(X):
         return _store_sparse(X, rows, blank, bool(fit_intercept), drops_empty)
     return _store_dense(X, rows, blank, bool(fit_intercept))
@@ -133,12 +133,14 @@ def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> Sto
 
 
 def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool, drops_empty: bool) -> Stored:
+    if len(rows) > MOST_INDEX:
+        raise ValueError(f"Sparse X can have at most {MOST_INDEX:,} rows, not {len(rows):,}. Fit a sample of them.")
     X = sparse.csc_array(X if len(rows) == X.shape[0] else X.tocsr()[rows], dtype=np.float64, copy=True)
     X.sum_duplicates()
     used = np.flatnonzero(np.diff(X.indptr))
     kept = used if drops_empty and 0 < len(used) < X.shape[1] else slice(None)
     indptr = np.append(X.indptr[:-1][kept], (X.nnz, X.nnz)).astype(np.int64)
-    step, indices = np.ones(len(indptr) - 1), X.indices.astype(np.int64, copy=False)
+    step, indices = np.ones(len(indptr) - 1), X.indices.astype(np.int32, copy=False)
     stored = blank._replace(step=step, data=X.data, indices=indices, indptr=indptr)
     (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept, used if kept is used else None)
     counts = np.diff(indptr)

@@ -19,7 +19,7 @@ def stored(X):
 
 
 def with_ones(X):
-    result = sparse.csc_array((X.data, X.indices, X.indptr), (len(X.weights), len(X.step))).toarray()
+    result = columns.stored_matrix(X, len(X.weights), len(X.step)).toarray()
     result[:, -1] = 1
     return result
 
@@ -34,9 +34,8 @@ def with_room(side, room):
 
 
 @pytest.fixture
-def in_python(monkeypatch):
-    """The hash wraps around, which NumPy warns of. Small blocks make several of a few rows."""
-    monkeypatch.setattr(pair_sums, "_BLOCK_ROWS", 50)
+def in_python():
+    """The hash wraps around, which NumPy warns of."""
     with np.errstate(over="ignore"):
         yield
 

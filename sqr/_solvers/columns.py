@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf
 from .._lanes import unsigned
 
-COARSE_RANGE = 32767
+RowIndices = NDArray[np.int32]
+
+COARSE_RANGE, MOST_INDEX = 32767, 2**31 - 1
 _LONG_RUN = 64  # entries: a shorter column gains nothing from vector instructions
 
 
@@ -22,11 +25,17 @@ class Columns(NamedTuple):
     coarse: NDArray[np.int16]  # `dense` in multiples of `step`: a quarter of the memory traffic
     step: Floats
     data: Floats  # the next three are a CSC matrix; empty when X is dense
-    indices: Ints
+    indices: RowIndices
     indptr: Ints
     center: Floats
     inverse_sd: Floats  # 0 for a column that is constant, which therefore never enters
     weights: Floats  # sum to 1; 0 for held-out rows and padding
+
+
+def stored_matrix(X: Columns, n: int, p: int) -> sparse.csc_array:
+    """The first p sparse columns, whose entries are in the first n rows. SciPy copies indices of unlike types."""
+    starts = X.indptr[: p + 1].astype(np.int32 if len(X.data) <= MOST_INDEX else np.int64)
+    return sparse.csc_array((X.data, X.indices, starts), (n, p))
 
 
 def support(coef: Floats) -> Ints:
@@ -120,7 +129,7 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
 
 
 @inner_leaf
-def first_from(indices: Ints, low: int, stop: int, row: int) -> int:
+def first_from(indices: RowIndices | Ints, low: int, stop: int, row: int) -> int:
     """The first position from `low` on that holds that row or a later one. It is found at once if it is near."""
     high, stride = low, 1
     while high < stop and indices[np.uint64(high)] < row:

@@ -12,7 +12,7 @@ from .._compile import Floats, Ints, inlined, inner, inner_leaf
 from .columns import Columns, first_from
 from .sparse_quadratic import Places, Symmetric
 
-_BLOCK_ROWS = 16_384
+_BLOCK_ROWS, _LEAST_BLOCKS = 16_384, 8  # a block takes twice the memory of its rows in X
 _DIRECT = 8  # a hash table is at most half full; one with a slot for every pair may be twice as large as that
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, for multiplicative hashing (Knuth, 1998, 6.4)
 _HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)  # a key holds one column in each half of its bits
@@ -58,7 +58,7 @@ def _slot(keys: NDArray[np.uint64], j: np.uint64, m: np.uint64, is_direct: bool)
 def _sum_pairs(X: Columns, weights: Floats, most: int, table: Floats, squares: Floats, sums: Floats) -> bool:
     """False if there may be more than `most` pairs."""
     n, p, cursors, keys, count = len(weights), len(sums), X.indptr[:-1].copy(), table.view(np.uint64), 0
-    block, is_direct = max(_BLOCK_ROWS, p), len(table) >= p * p
+    block, is_direct = max(min(_BLOCK_ROWS, n // _LEAST_BLOCKS), p // 2, 1), len(table) >= p * p
     for top in range(0, n, block):
         bottom, start = min(top + block, n), np.uint64(0)
         ends, columns, values = _next_rows(X, weights, top, bottom, cursors)
