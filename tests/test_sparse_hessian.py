@@ -4,14 +4,10 @@ import numpy as np
 import pytest
 from reference import KERNEL_LAWS, PENALTIES, kkt_residual
 from scipy import optimize, sparse
+from sparse_designs import categories
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design
 from sqr._solvers import columns, pair_sums, sparse_descent, sparse_gram, sparse_quadratic
-
-
-def categories(rng, n, levels):
-    blocks = [sparse.csr_array((np.ones(n), (np.arange(n), rng.zipf(1.5, n) % size)), (n, size)) for size in levels]
-    return sparse.hstack([100 + rng.standard_normal((n, 2)), *blocks], format="csc")
 
 
 def stored(X):

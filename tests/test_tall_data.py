@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from reference import kkt_residual
-from scipy import sparse, stats
+from scipy import stats
+from sparse_designs import categories
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _bandwidth, _design, _reweighting, _score_test
 from sqr._kernels import GAUSSIAN, Loss
@@ -121,11 +122,6 @@ def test_a_hessian_that_is_not_convex_is_not_followed_off_to_infinity(all_is_tal
     monkeypatch.setattr(proximal_newton, "with_block", lambda old, *_: old + 1 - np.eye(len(old)))
     model = SmoothedQuantileRegressor(alpha=0.01, bandwidth=0.1, scale=1, max_iter=100).fit(X, y)
     assert kkt_residual(model, X, y) <= 1.01e-6
-
-
-def categories(rng, n, levels):
-    blocks = [sparse.csr_array((np.ones(n), (np.arange(n), rng.zipf(1.5, n) % size)), (n, size)) for size in levels]
-    return sparse.hstack([100 + rng.standard_normal((n, 2)), *blocks], format="csc")
 
 
 @pytest.mark.parametrize("order", ["rising", "shuffled", "repeated"])
