@@ -114,12 +114,13 @@ def _discard_factor(task: Task, active: ActiveSet, rows: Rows) -> None:
     """Take the present curvatures for the next one."""
     reference, status, weights, curvature = active.reference, active.status[0], task.X.weights, rows.curvature
     mean = total(curvature)
-    negligible, easing = (0.0, _EASING) if status.iterations >= LONG_SOLVE else (NEGLIGIBLE, 1.0)
-    for i in range(len(curvature)):
-        reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
     if status.reach > 1.0:
         damp_rows(task.loss, rows.residual, weights, curvature, status.kkt, reference)
         easing = 1.0 / status.reach
+    else:
+        negligible, easing = (0.0, _EASING) if status.iterations >= LONG_SOLVE else (NEGLIGIBLE, 1.0)
+        for i in range(len(curvature)):
+            reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
     status.damping = damping(mean, task.spread, easing * min(status.kkt, 1.0))
     status.staleness, status.n_factored = 0.0, 0
 

@@ -13,7 +13,7 @@ from .._threads import ENTRIES_PER_CALL
 from .block_direction import Face, by_conjugate_gradients, by_factor, face_of, share_to_zero
 from .blocks import check_blocks, norm_of, rise, steepest_descent
 from .columns import Columns, combine, correlate, total
-from .far_fits import damp_rows, reach_of
+from .far_fits import PATIENCE, damp_rows, reach_of
 from .line_search import Rows, advance, along
 from .lockstep import Steps
 from .optimality import inner_target, screening
@@ -31,7 +31,6 @@ _ENTERING = 0.5  # of the support's KKT residual: after a blocked step, a smalle
 _SHORTENING, _MOST_TRIALS = 0.25, 30  # of a projected step that would not descend
 _REMNANT = 1e-7  # of the tolerance: a coefficient that moves the scores by less is zero
 _LEAST_BOOST = 1e-4  # of the usual damping: little enough to follow a flat valley
-_PATIENCE = 10  # iterations, after which a far fit may be what holds a solve up
 _FAIR_STEP, _BOOSTING = 0.5, 4.0  # after a shorter step the damping is multiplied by this, and otherwise divided
 
 
@@ -207,7 +206,7 @@ def _descend(
             if abs(coef[j]) * (mean + ridge + penalty.ridge[j]) < _REMNANT * tol:
                 coef[j] = 0.0
         curvature = rows.curvature
-        reach = reach_of(loss, y, rows.residual, X.weights, spread) if done + iterations >= _PATIENCE else 1.0
+        reach = reach_of(loss, y, rows.residual, X.weights, spread) if done + iterations >= PATIENCE else 1.0
         if reach > 1.0:
             curvature, ridge = np.empty(len(y)), damping(mean, spread, memory[_BOOST] * min(kkt, 1.0) / reach)
             damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner, inner_leaf, zero
 from .._lanes import BYTES, WIDTH, add_up, add_up_four, load, minus, plus_product, repeat, store, times
-from .columns import Columns, gather
+from .columns import Columns, dot, gather
 
 SPARE = 3  # rows and columns beyond its size that a matrix needs, since it is summed in tiles
 BLOCK_ROWS = 256  # gathered at a time, so that the block stays in cache
@@ -209,14 +209,6 @@ def solve(U: Floats, size: int, gain: float, out: Floats) -> None:
     _backward(U, size, out)
 
 
-@inlined
-def _product(left: Floats, right: Floats, length: int) -> float:
-    result = 0.0
-    for a in range(length):
-        result += left[a] * right[a]
-    return result
-
-
 @inner_leaf
 def append(U: Floats, size: int, columns: Floats, damping: float) -> None:
     """Add columns, given the Hessian's new ones down to their diagonal entries. Overwrites all but those entries."""
@@ -226,9 +218,9 @@ def append(U: Floats, size: int, columns: Floats, damping: float) -> None:
             _forward_four(U, a, size, columns[new])
     for new in range(len(columns)):
         v, position = columns[new], size + new
-        rest = v[position] - _product(v, v, tail)
+        rest = v[position] - dot(v, v, tail)
         for other in range(new):
-            v[size + other] -= _product(v, columns[other], tail)
+            v[size + other] -= dot(v, columns[other], tail)
         for a in range(tail, position):
             U[a, position] = x = v[a] / U[a, a]
             rest -= x * x

@@ -53,6 +53,15 @@ def total(v: Any) -> float:
 
 
 @inlined
+def dot(left: Floats, right: Floats, length: int) -> float:
+    """Of their first so many entries."""
+    result = 0.0
+    for a in range(length):
+        result += left[a] * right[a]
+    return result
+
+
+@inlined
 def four_of(chosen: Ints, a: int, gap: int) -> Any:
     """From the ath on. The last one stands in for any beyond it."""
     listed, last = unsigned(chosen), len(chosen) - 1

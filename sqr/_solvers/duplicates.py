@@ -35,7 +35,8 @@ class Probe(NamedTuple):
     def of(cls, X: Columns) -> Self:
         count = len(X.step) if len(X.data) >= _LONG_COLUMNS * len(X.step) else 0
         probe = cls(_random_numbers(len(X.weights)), np.empty(count))
-        _fill_products(X, np.arange(count), *probe)
+        if count:
+            _fill_products(X, np.arange(count), *probe)
         return probe
 
 

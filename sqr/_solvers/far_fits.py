@@ -10,6 +10,7 @@ import numpy as np
 from .._compile import Floats, inner_leaf
 from .._kernels import SQUARED, Loss
 
+PATIENCE = 10  # Newton steps, after which a far fit may be what holds a solve up
 _FAR = 30.0  # spreads of y: a shorter way takes only a few of the usual steps
 
 

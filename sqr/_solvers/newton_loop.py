@@ -31,7 +31,7 @@ from .ageing import screen_all, screen_near
 from .base import Task
 from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
-from .far_fits import reach_of
+from .far_fits import PATIENCE, reach_of
 from .line_search import ROW_COST, Rows, advance
 from .optimality import (
     COUNT,
@@ -72,7 +72,6 @@ _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's sho
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
-_PATIENCE = 10  # iterations on one working set, after which a far fit may be what holds it up
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 
@@ -247,7 +246,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)
         status.n_active = status.n_factored = size
         status.kkt, status.iterations = kkt, status.iterations + 1
-        if status.iterations % _PATIENCE == 0:
+        if status.iterations % PATIENCE == 0:
             _heed_far_fit(task, status, rows)
     return iterations, False
 

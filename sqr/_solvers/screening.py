@@ -30,12 +30,11 @@ def products(X: Columns, v: Floats, known: Ints) -> tuple[Floats, float]:
             columns[j] = j
         estimates, _, errors = rough_products(X.coarse, columns, v.reshape(1, len(v)))
         return estimates[0], errors[0]
-    out = np.ones(len(X.step))
+    out, is_known = np.empty(len(X.step)), np.zeros(len(X.step), np.bool_)
     for j in known:
-        out[j] = 0.0
+        is_known[j] = True
     for j in range(len(out)):
-        if out[j]:
-            out[j] = sparse_product(X, j, v)
+        out[j] = 0.0 if is_known[j] else sparse_product(X, j, v)
     return out, 0.0
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, inner, inner_leaf
+from .columns import dot
 
 Places = NDArray[np.uint32]
 
@@ -50,25 +51,17 @@ def _row_times(H: Symmetric, a: int, v: Floats) -> float:
     return result  # type: ignore[no-any-return]
 
 
-@inner_leaf
-def _dot(u: Floats, v: Floats) -> float:
-    result = 0.0
-    for a in range(len(u)):
-        result += u[a] * v[a]
-    return result
-
-
 @inner
 def _direction(H: Symmetric, pull: Floats, inverse: Floats, goal: float) -> Floats:
     """About the solution of H d = pull. `inverse` is that of the diagonal, and 0 for a variable that must stay."""
     size, remainder, along = len(pull), pull.copy(), np.empty(len(pull))
     for a in range(size):
         along[a] = pull[a] * inverse[a]
-    direction, product, norm = np.zeros(size), np.empty(size), _dot(along, pull)
+    direction, product, norm = np.zeros(size), np.empty(size), dot(along, pull, size)
     for _ in range(_MOST_PRODUCTS):
         for a in range(size):
             product[a] = _row_times(H, a, along)
-        bend = _dot(along, product)
+        bend = dot(along, product, size)
         if not bend > 0.0:
             break
         length, before, norm = norm / bend, norm, 0.0
@@ -86,7 +79,7 @@ def _direction(H: Symmetric, pull: Floats, inverse: Floats, goal: float) -> Floa
 @inner
 def _search(H: Symmetric, pull: Floats, direction: Floats, bounds: Floats, move: Floats, inverse: Floats) -> bool:
     """Add to `move` up to the first minimum along the bent path. Returns whether any variable stopped."""
-    size, count, slope = len(move), 0, -_dot(pull, direction)
+    size, count, slope = len(move), 0, -dot(pull, direction, len(move))
     bend, stopping, steps, stopped = -slope, np.empty(size, np.int64), np.empty(size), np.zeros(size)
     for a in range(size):
         step = (bounds[a] - move[a]) / direction[a]
