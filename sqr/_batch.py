@@ -28,7 +28,7 @@ from ._solvers.optimality import WorkingSet
 _MOST_ROWS = 10_000  # with more, a solve outweighs its Python
 _MOST_RESIDUALS = 20_000  # that are kept ahead: so many stay in cache
 _MOST_AHEAD = 4  # alphas that runs outside a batch fit before they wait for each other
-_ENTRIES_PER_RESIDUAL = 15  # of X, for each residual that they keep meanwhile: so X stays the bulk of the memory
+_ENTRIES_PER_RESIDUAL = 15  # of dense X, for each residual that they keep meanwhile: so X stays the bulk of the memory
 _FACTOR_ENTRIES = 140_000  # in all, at first: few fits need more, and memory fresh from the system is slow
 _fit_folds = OneSignature(fit_folds)
 
@@ -116,7 +116,7 @@ class Runs(list[Reweighting]):
         self._watched = watched
         self._batch: _Batch | None = None
         X = runs[0].X
-        ahead = (X.dense.size + len(X.data)) // (_ENTRIES_PER_RESIDUAL * sum(map(len, watched)))
+        ahead = X.dense.size // (_ENTRIES_PER_RESIDUAL * sum(map(len, watched))) if len(X.dense) else _MOST_AHEAD
         self._most_ahead = 1 if _n_stages(runs[0].problem) else min(max(ahead, 1), _MOST_AHEAD)
 
     def fit(self, alphas: Floats, reach: Reach, may_fail: bool = False) -> Fitted:
@@ -135,24 +135,17 @@ class Runs(list[Reweighting]):
         starts = [0, *accumulate(map(len, self._watched))]
         residuals, sizes = np.empty((len(alphas), starts[-1])), np.empty((len(alphas), len(self), 2), np.int64)
 
-        def record(level: int, at: int) -> None:
-            run, out = self[at], residuals[level, starts[at] : starts[at + 1]]
-            run.last.copy_residuals(self._watched[at], out)
-            sizes[level, at] = run.lasso_size, len(support(run.last.coef))
-
-        def fitting(at: int) -> Steps[int]:
+        def fitting(at: int, run: Reweighting) -> Steps[int]:
             for level, alpha in enumerate(alphas.tolist()):
-                if level:
-                    record(level - 1, at)
-                    if sizes[level - 1, at, 0] > reach.most_size:
-                        return level
-                if not (yield from _fitting(self[at], alpha, may_fail)):
+                if not (yield from _fitting(run, alpha, may_fail)):
                     return level
+                run.last.copy_residuals(self._watched[at], residuals[level, starts[at] : starts[at + 1]])
+                sizes[level, at] = size, _ = run.lasso_size, len(support(run.last.coef))
+                if size > reach.most_size:
+                    return level + 1
             return len(alphas)
 
-        done = min(counts := together([fitting(at) for at in range(len(self))]))
-        if done:
-            list(_threads.each(lambda at: record(counts[at] - 1, at), range(len(self)), starts[-1]))
+        done = min(together([fitting(at, run) for at, run in enumerate(self)]))
         return Fitted(residuals[:done], sizes[:done])
 
 

@@ -133,7 +133,8 @@ class Walk:
         if len(fitted.sizes):
             residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)
             sums = held_out.fold_sums(residuals)
-            columns = alphas.tolist(), residuals, sums, sums.sum(axis=1).tolist(), sizes.tolist()
+            own = map(np.copy, residuals) if len(residuals) > 1 else residuals  # or the best would keep all alive
+            columns = alphas.tolist(), own, sums, sums.sum(axis=1).tolist(), sizes.tolist()
             yield from map(Level, count(index), *columns)
 
     def _visit(self, index: int, last: Level | None) -> Level | None:

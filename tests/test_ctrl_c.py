@@ -49,7 +49,7 @@ def test_compiled_functions_return_only_plain_numbers():
     ("solver", "function", "container", "settings"),
     [
         (newton, "_solve_in", np.asarray, {}),
-        (sparse_descent, "_solve", sparse.csc_array, {}),
+        (sparse_descent, "_go_on", sparse.csc_array, {}),
         (block_newton, "_descend", np.asarray, {"l1_ratio": 0.5}),
         (simplex, "_solve", np.asarray, {"bandwidth": 0}),
         (coordinate_descent, "_cycle", np.asarray, {"solver": "cd", "kernel": "uniform"}),

@@ -92,14 +92,14 @@ def test_columns_with_no_gaps_need_no_indices():
 @pytest.fixture
 def hessians(monkeypatch):
     """The entries of the Hessian after each compiled call, or 0 where it had none."""
-    solve, sizes = sparse_descent._solve, []
+    solve, sizes = sparse_descent._go_on, []
 
     def noting(*given):
         result, gram = solve(*given), given[4]
         sizes.append(gram.hessian.starts[-1] * (gram.state[0] != sparse_gram._TOO_SMALL))
         return result
 
-    monkeypatch.setattr(sparse_descent, "_solve", noting)
+    monkeypatch.setattr(sparse_descent, "_go_on", noting)
     return sizes
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, inner_leaf
+from .._compile import Floats, Ints, inlined, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
+from .columns import Columns, combine
 
 ROW_COST = 20  # a row's derivatives and their search cost about as much as reading so many entries of X
 _FLAT = 0.1  # of the first slope: Wolfe's constant, at its usual value for conjugate gradients
@@ -27,6 +28,15 @@ class Rows(NamedTuple):
     residual: Floats
     slope: Floats
     curvature: Floats
+
+
+@inlined
+def recompute_rows(X: Columns, loss: Loss, y: Floats, nonzero: Ints, coef: Floats, rows: Rows) -> None:
+    residual = rows.residual
+    combine(X, nonzero, coef, residual)
+    for i in range(len(y)):
+        residual[i] = y[i] - residual[i]
+    derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
 
 
 @inner_leaf

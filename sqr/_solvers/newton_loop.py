@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile import Floats, Ints, compiled_leaf, inlined
-from .._kernels import Loss, derivatives
+from .._kernels import Loss
 from .._lanes import unsigned
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky
@@ -32,7 +32,7 @@ from .base import Task
 from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
 from .far_fits import PATIENCE, reach_of
-from .line_search import ROW_COST, Rows, advance
+from .line_search import ROW_COST, Rows, advance, recompute_rows
 from .optimality import (
     COUNT,
     IS_CURRENT,
@@ -163,14 +163,11 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
 @inlined
 def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
     """The residuals and the working set's scores, exactly."""
-    columns, residual, count = working.listed[: working.status[COUNT]], rows.residual, 0
+    columns, count = working.listed[: working.status[COUNT]], 0
     for j in unsigned(columns):
         nonzero[np.uint64(count)] = j
         count += coef[j] != 0.0
-    combine(X, nonzero[:count], coef, residual)
-    for i in range(len(y)):
-        residual[i] = y[i] - residual[i]
-    derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
+    recompute_rows(X, loss, y, nonzero[:count], coef, rows)
     correlate(X, columns, rows.slope, working.score)
 
 

@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from .._background import awaited_if
-from .._compile import Floats, Ints, compiled, inner, inner_leaf
+from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
 from .._threads import ENTRIES_PER_CALL
 from .base import Task
 from .columns import Columns, combine, correlate, total, weighted_squares
 from .duplicates import Probe, without_duplicates
 from .far_fits import damp_rows, reach_of
-from .line_search import Rows, advance
+from .line_search import Rows, advance, recompute_rows
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
 from .penalty import Penalty
@@ -186,6 +186,15 @@ def _descend(
     return done, made, is_slow
 
 
+@inner
+def _fill_rows(task: Task, coef: Floats, rows: Rows) -> None:
+    nonzero, count = np.empty(len(coef), np.int64), 0
+    for j in range(len(coef)):
+        nonzero[count] = j
+        count += coef[j] != 0.0
+    recompute_rows(task.X, task.loss, task.y, nonzero[:count], coef, rows)
+
+
 @compiled
 def _solve(
     task: Task,
@@ -198,9 +207,13 @@ def _solve(
     max_iter: int,
     is_slow: bool,
 ) -> tuple[int, float, int, bool]:
-    """Go on from `done` iterations. Returns why it stopped, the KKT residual, and the new `done` and `is_slow`."""
+    """Go on from `done` iterations. Returns why it stopped, the KKT residual, and the new `done` and `is_slow`.
+
+    It fills the `rows` itself: at each call of its own for that, a thread could lose Python's lock to another.
+    """
     (X, y, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
     n, intercept, allowance = len(X.weights), len(coef) - 1, ENTRIES_PER_CALL
+    _fill_rows(task, coef, rows)
     while True:
         kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
         if kkt <= tol or done >= max_iter or kkt == np.inf:
@@ -225,6 +238,9 @@ def _solve(
         allowance -= passes * entries + len(X.data) + len(coef)
 
 
+_go_on = OneSignature(_solve)
+
+
 class SparseDescent(SmoothSolver):
     """Gives up once it has spent about what the factorised Newton method would cost.
 
@@ -244,17 +260,23 @@ class SparseDescent(SmoothSolver):
     def rest(self) -> None:
         self._residual = None
 
+    def copy_residuals(self, watched: Ints, out: Floats) -> None:
+        super().copy_residuals(watched, out)
+        self.rest()
+
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         task, n, reason, done = self.task(penalty, tol), len(self.y), _PAUSED, 0
-        rows, is_slow = self.rows(), False
+        self._residual, is_slow = np.empty(n), False
+        rows = Rows(self._residual, np.empty(n), np.empty(n))
         working = self._working._replace(listed=np.empty(len(self.coef), np.int64))
         while reason == _PAUSED:
             yield None
             before = done
-            given = task, self.coef, rows, working, self._gram.with_room(), self._probe, done, max_iter, is_slow
+            given = task, self.coef, rows, working, self._gram.with_room(), self._probe, done, int(max_iter), is_slow
             is_long = (len(self.X.data) + n) * (_FAR_EFFORT if done >= _PATIENCE else 1) > _LONG_ITERATION
-            reason, kkt, done, is_slow = awaited_if(is_long, _solve, *given)
+            reason, kkt, done, is_slow = awaited_if(is_long, _go_on, *given)
             if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
-                rows, reason = self._after_steps(rows), _PAUSED
+                working.forget()
+                reason = _PAUSED
         self.has_given_up, working.status[COUNT] = reason == _GIVEN_UP, 0
         return kkt, done
