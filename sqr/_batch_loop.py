@@ -8,12 +8,12 @@ import numpy as np
 from . import _threads
 from ._compile import Floats, Ints, compiled_leaf, inlined, inner_leaf, zero
 from ._penalties import reweight
-from ._solvers.active_set import ActiveSet
+from ._solvers.active_set import ActiveSet, active_residual
 from ._solvers.base import Task
 from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
 from ._solvers.newton_loop import FINISHED, Scratch, State, entries_read, solve_in
-from ._solvers.optimality import WorkingSet, violation
+from ._solvers.optimality import WorkingSet
 from ._solvers.penalty import KINK
 
 _MOST_ITERATIONS = 100  # of one solve; an ordinary one takes under ten
@@ -70,16 +70,6 @@ def state_of(stack: Any, at: int) -> State:
     active = ActiveSet(a.sign[at], a.columns[at], a.factor[at], a.reference[at], a.status[at])
     working = WorkingSet(w.score[at], w.error[at], w.listed[at], w.status[at])
     return State(stack.coef[at], stack.residual[at], active, working, stack.screened_slope[at])
-
-
-@inlined
-def _own_residual(state: State, penalty: Floats, positive: bool) -> float:
-    """The KKT residual of the active columns; infinite if there is none."""
-    size = state.active.status[0].n_active
-    worst = 0.0 if size else np.inf
-    for j in state.active.columns[:size]:
-        worst = max(worst, violation(state.coef[j], state.working.score[j], penalty[j], positive))
-    return worst
 
 
 @inner_leaf
@@ -150,7 +140,8 @@ def fit_folds(
                 task.penalty[j] = np.inf if stage and unit[j] else max(alpha * unit[j], least)
             at = first + max(stage, 0)
             state = state_of(states, at)
-            if stage > 0 and moved < _own_residual(state, task.penalty, task.positive):
+            coef, _, active, working, _ = state
+            if stage > 0 and moved < active_residual(active, coef, working.score, task.penalty, task.positive):
                 _follow(states, spare, at)
             rows = Rows(state.residual, spare.slopes[at], spare.curvatures[at])
             outcome, kkt, steps = solve_in(task, state, rows, _MOST_ITERATIONS + zero(), may_screen, spare.scratch)
@@ -160,8 +151,8 @@ def fit_folds(
             spare.last_stages[fold] = stage
             _record(state, stage, watched.rows[start:stop], out.residuals[level, start:stop], out.sizes[level, fold])
             if 0 <= stage < n_stages - 1:
-                to_size, coef = stages.to_size[fold], state.coef[:-1]
-                moved = reweight(stages.family, stages.concavity, alpha, unit, to_size, coef, task.penalty, least)
+                to_size = stages.to_size[fold]
+                moved = reweight(stages.family, stages.concavity, alpha, unit, to_size, coef[:-1], task.penalty, least)
                 if not moved:
                     break
     return len(alphas) * count, True

@@ -15,7 +15,7 @@ from sqr._design import Design
 from sqr._folds import make_folds
 from sqr._kernels import KERNELS, Loss
 from sqr._penalties import PENALTIES
-from sqr._reweighting import Problem, Reweighting
+from sqr._reweighting import Problem, Reweighting, Solution
 
 KINDS = ["plain", "heavy columns", "nearly equal columns", "indicators", "ties", "far y", "uneven weights"]
 
@@ -120,6 +120,32 @@ def test_each_fit_of_a_fine_path_is_optimal(kind, kernel, fit_intercept):
     options = {"quantile": 0.3, "kernel": kernel, "bandwidth": 0.5, "scale": 1, "fit_intercept": fit_intercept}
     path = quantile_path(X, y, sample_weight=weights, alphas=40, penalty="l1", **options)
     assert max(kkt_residual(model, X, y, weights) for model in at_each_alpha(path, **options)) <= 1.01e-6
+
+
+def walk_as_a_fold(X, y, weights, kernel, penalty, watched):
+    """The worst KKT residual of a last stage on the way down a grid, and the iterations."""
+    design, family, worst = Design.build(X, y, weights, True), PENALTIES[penalty], 0.0
+    loss, n_stages = Loss(KERNELS[kernel], 0.3, 0.5), int(min(family.most_stages, 3))
+    problem = Problem(design, loss, 1.0, family, family.default_concavity, n_stages, np.ones(X.shape[1]))
+    run = Reweighting(problem, design.all_columns, design.y, watched=watched)
+    for alpha in Reweighting.of_all_rows(problem).entry_levels().max() * 0.92 ** np.arange(1, 40):
+        solution = Solution.of(problem, run.fit(alpha), run.convergence)
+        model = Model(0.3, penalty=penalty, kernel=kernel)
+        model.stage_coefs_, model.coef_, model.intercept_ = solution.coefs, solution.coefs[-1], solution.intercepts[-1]
+        model.alpha_, model.scale_, model.bandwidth_ = alpha, 1.0, 0.5
+        worst = max(worst, kkt_residual(model, X, y, weights))
+    return worst, run.convergence.iterations
+
+
+@pytest.mark.parametrize(("kernel", "penalty"), [("gaussian", "l1"), ("uniform", "l1"), ("gaussian", "scad")])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_folds_fits_are_optimal_after_predictor_steps(kind, kernel, penalty):
+    assert walk_as_a_fold(*draw(kind), kernel, penalty, watched=np.arange(5))[0] <= 1.01e-6
+
+
+def test_predictor_steps_save_iterations():
+    given = *draw("plain", p=600), "gaussian", "l1"
+    assert walk_as_a_fold(*given, watched=np.arange(5))[1] < 0.95 * walk_as_a_fold(*given, watched=None)[1]
 
 
 @pytest.mark.parametrize("kind", KINDS)

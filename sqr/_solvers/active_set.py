@@ -32,6 +32,9 @@ _STATUS = np.dtype(
         ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
         ("kkt", np.float64),  # the working set's KKT residual
         ("target", np.float64),  # and what it must fall to
+        ("may_predict", np.bool_),  # it goes down a grid of alphas
+        ("is_solved", np.bool_),  # the last solve has ended, and no other has begun
+        ("is_predicting", np.bool_),  # this step takes the active columns and their factor as they are
         ("may_avoid_factor", np.bool_),  # steps without one are allowed, and have not yet proved too slow
         ("may_round", np.bool_),  # single precision has not yet failed on these columns
         ("is_rough", np.bool_),  # and the steps on this working set use it
@@ -75,6 +78,16 @@ class ActiveSet(NamedTuple):
 
 
 @inlined
+def active_residual(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
+    """The KKT residual of the active columns; infinite if there is none."""
+    size = active.status[0].n_active
+    worst = 0.0 if size else np.inf
+    for j in active.columns[:size]:
+        worst = max(worst, violation(coef[j], score[j], penalty[j], positive))
+    return worst
+
+
+@inlined
 def activate(X: Columns, active: ActiveSet, coef: Floats, working: WorkingSet, penalty: Floats, positive: bool) -> int:
     """Add the working columns that should move. Returns the new size."""
     score, sign, columns, status = working.score, active.sign, unsigned(active.columns), active.status[0]
@@ -83,7 +96,7 @@ def activate(X: Columns, active: ActiveSet, coef: Floats, working: WorkingSet, p
     for j in columns[:size]:
         if coef[j] * sign[j] < 0.0:  # an unpenalised column may have changed sign
             sign[j] = -sign[j]
-    for j in unsigned(working.listed[: working.status[COUNT]]):
+    for j in unsigned(working.listed[: 0 if status.is_predicting else working.status[COUNT]]):
         least = entering if penalty[j] > 0.0 else tol
         if sign[j] != 0.0 or (coef[j] == 0.0 and violation(0.0, score[j], penalty[j], positive) <= least):
             continue
@@ -178,7 +191,7 @@ def discards_factor(X: Columns, status: Any) -> bool:
     in_blocks = is_large and new > _FEW_NEW
     per_iteration = _LARGE_COLUMNS_PER_ITERATION if is_large else _COLUMNS_PER_ITERATION
     appending = _APPENDING * _FEW_NEW + _APPENDING_IN_BLOCKS * new if in_blocks else _APPENDING * new
-    return bool(status.staleness + appending >= 1.0 + size / per_iteration)
+    return bool(status.staleness + appending >= 1.0 + size / per_iteration and not status.is_predicting)
 
 
 @inlined

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._background import awaited_if
-from .._compile import Floats, OneSignature
+from .._compile import Floats, Ints, OneSignature
 from . import cholesky, large_factor, narrowing, packing, quasi_newton
 from .active_set import JUST_MADE, LONG_SOLVE, ActiveSet, is_large_factor
-from .base import Task, enlarged, room_for
+from .base import Common, Task, enlarged, room_for
 from .line_search import Rows
 from .lockstep import Steps, alone
 from .newton_loop import (
@@ -39,6 +39,9 @@ class Newton(SmoothSolver):
         self._active = ActiveSet.empty(self.X)
         self._screened_slope = np.zeros(self.X.coarse.shape[1], np.float32)
         self._packed: packing.Packed | None = None  # stands for the factor between solves
+
+    def join(self, common: Common, watched: Ints) -> None:
+        self._active.status["may_predict"] = True
 
     @property
     def state(self) -> State:

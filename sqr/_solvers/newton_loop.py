@@ -21,6 +21,7 @@ from .active_set import (
     LONG_SOLVE,
     ActiveSet,
     activate,
+    active_residual,
     deactivate,
     discards_factor,
     is_large_factor,
@@ -72,6 +73,7 @@ _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's sho
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
+_LEAST_PREDICTED = 25  # active columns: with fewer, so few enter that a predictor step only adds to the others
 _LEAST_PER_CALL = 2  # iterations, since conjugate gradients start again with each call
 
 
@@ -188,6 +190,22 @@ def _heed_far_fit(task: Task, status: Any, rows: Rows) -> None:
 
 
 @inlined
+def _plan_prediction(task: Task, state: State, max_iter: int) -> None:
+    """Under a new penalty, first move the active columns alone (Park and Hastie, 2007).
+
+    The scores there tell much better which others will enter. About half of those in violation at the old fit do not.
+    """
+    (coef, _, active, working, _), status = state, state.active.status[0]
+    has_factor = status.n_factored == status.n_active >= _LEAST_PREDICTED and status.staleness < np.inf
+    if status.may_predict and status.is_solved and has_factor and working.status[COUNT] and max_iter > 1:
+        kkt = active_residual(active, coef, working.score, task.penalty, task.positive)
+        if _FAR * task.tol < kkt < np.inf:
+            status.is_predicting, status.is_rough = True, False
+            status.kkt, status.target, status.trust, status.iterations = kkt, task.tol, 1.0, 0
+    status.is_solved = False
+
+
+@inlined
 def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
     (X, _, _, _, penalty, positive, _), (coef, _, active, working, _) = task, state
@@ -266,6 +284,7 @@ def solve_in(
     """Go on to the end, or until the caller is needed. Returns why it stopped, the KKT residual and the iterations."""
     (X, y, loss, spread, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
     status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
+    _plan_prediction(task, state, max_iter)
     while True:
         if status.kkt <= status.target or done >= max_iter:
             status.is_halfway &= done < max_iter
@@ -284,7 +303,7 @@ def solve_in(
             spare = scratch.suspects, scratch.moving, scratch.compact
             kkt, left_out = check_current(X, rows.slope, coef, penalty, positive, working, tol, spare)
             if (kkt <= tol or done >= max_iter or kkt == np.inf) and not status.is_halfway:
-                status.kkt = 0.0
+                status.kkt, status.is_solved = 0.0, True
                 return FINISHED, kkt, done
             status.kkt, status.target, status.trust, status.iterations = kkt, inner_target(tol, left_out), 1.0, 0
             status.is_rough, status.reach = _is_worth_rounding(X, status, working), 1.0
@@ -294,14 +313,16 @@ def solve_in(
             if status.is_halfway:
                 _distrust_kept_scores(working)
                 status.is_halfway = False
-        if status.may_avoid_factor and _has_many_columns(X, coef, working):
+        if status.may_avoid_factor and not status.is_predicting and _has_many_columns(X, coef, working):
             return AVOIDS_FACTOR, kkt, done
         if entries <= 0:
             return PAUSED, kkt, done
         most = min(max_iter - done, max(entries // entries_per_iteration(X, working), _LEAST_PER_CALL))
         if status.is_rough:
             to_rough(loss, X.weights, rows, scratch.rough)
-        iterations, needs_factor = _descend(task, state, rows, most, scratch)
+        iterations, needs_factor = _descend(task, state, rows, 1 if status.is_predicting else most, scratch)
+        if status.is_predicting:
+            status.is_predicting, status.kkt = False, 0.0  # so a check comes next
         if status.is_rough and status.kkt > status.target:  # else all is about to be recomputed
             from_rough(loss, X.weights, scratch.rough, rows)
         done, entries = done + iterations, entries - entries_read(X, working, iterations)
