@@ -16,8 +16,7 @@ from .columns import Columns
 from .optimality import COUNT, IS_CURRENT, WorkingSet, adopt
 from .rough_steps import RoughRows
 
-_NEAR = 0.88  # of its penalty: a column that may be above it is screened, and so is ready for the next alpha too
-_MOST_SHARE = 0.6  # of all columns: beyond it, a whole pass is about as cheap, and leaves fresher bounds
+_MOST_SHARE = 0.45  # of all columns: beyond it, a whole pass is about as cheap, and leaves fresher bounds
 _SINGLE_ROUNDING = 1e-7  # relative, of the slopes that are kept
 
 
@@ -36,19 +35,19 @@ def _distance(slope: Floats, earlier: Singles, weights: Floats) -> float:
 
 @inlined
 def _list_near(X: Columns, bound: float, penalty: Floats, working: WorkingSet, out: Ints) -> int:
-    """The columns that may be near their penalties, and whose errors a screening with that bound would lessen."""
+    """The columns that may be above their penalties, and whose errors a screening with that bound would lessen."""
     score, error, count, tail = working.score, working.error, zero(), len(penalty) - len(penalty) % WORD
     for first in range(0, tail, WORD):
         found = 0
         for offset in range(0, WORD, WIDTH):
             j = first + offset
             own, fresh = load(error, j), times(times(repeat(bound), load(X.step, j)), load(X.inverse_sd, j))
-            is_near = exceeds(plus(magnitude(load(score, j)), own), times(repeat(_NEAR), load(penalty, j)))
+            is_near = exceeds(plus(magnitude(load(score, j)), own), load(penalty, j))
             found |= (is_near & exceeds(own, fresh)) << offset
         count = list_bits(found, first, out, count)
     for j in range(tail, len(penalty)):
         out[count] = j
-        count += error[j] > bound * X.step[j] * X.inverse_sd[j] and abs(score[j]) + error[j] > _NEAR * penalty[j]
+        count += error[j] > bound * X.step[j] * X.inverse_sd[j] and abs(score[j]) + error[j] > penalty[j]
     return count
 
 
@@ -78,7 +77,7 @@ def screen_near(
             return False
         for j in range(len(error)):
             error[j] += distance
-            count += abs(score[j]) + error[j] > _NEAR * penalty[j]
+            count += abs(score[j]) + error[j] > penalty[j]
         if count - status[COUNT] > _MOST_SHARE * len(error):
             return False
         for j in listed[: status[COUNT]]:
