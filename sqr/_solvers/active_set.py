@@ -16,7 +16,7 @@ from .coarse import correlate_roughly, standardising
 from .columns import Columns, combine, correlate, total
 from .far_fits import damp_rows
 from .line_search import Rows
-from .optimality import COUNT, WorkingSet, violation
+from .optimality import COUNT, WorkingSet, largest_violation, violation
 from .rough_hessian import NEGLIGIBLE, TRUSTED, factorise
 from .smooth import damping
 
@@ -81,10 +81,7 @@ class ActiveSet(NamedTuple):
 def active_residual(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
     """The KKT residual of the active columns; infinite if there is none."""
     size = active.status[0].n_active
-    worst = 0.0 if size else np.inf
-    for j in active.columns[:size]:
-        worst = max(worst, violation(coef[j], score[j], penalty[j], positive))
-    return worst
+    return largest_violation(active.columns[:size], coef, score, penalty, positive) if size else np.inf
 
 
 @inlined

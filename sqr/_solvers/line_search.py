@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compile import Floats, Ints, inlined, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
+from .._lanes import unsigned
 from .columns import Columns, combine
 
 ROW_COST = 20  # a row's derivatives and their search cost about as much as reading so many entries of X
@@ -31,9 +32,13 @@ class Rows(NamedTuple):
 
 
 @inlined
-def recompute_rows(X: Columns, loss: Loss, y: Floats, nonzero: Ints, coef: Floats, rows: Rows) -> None:
-    residual = rows.residual
-    combine(X, nonzero, coef, residual)
+def recompute_rows(X: Columns, loss: Loss, y: Floats, columns: Ints, coef: Floats, rows: Rows, nonzero: Ints) -> None:
+    """From the `columns`, which include all that are in the model. The last argument is scratch, and may be those."""
+    residual, count = rows.residual, 0
+    for j in unsigned(columns):
+        nonzero[np.uint64(count)] = j
+        count += coef[j] != 0.0
+    combine(X, nonzero[:count], coef, residual)
     for i in range(len(y)):
         residual[i] = y[i] - residual[i]
     derivatives(loss, residual, X.weights, rows.slope, rows.curvature)

@@ -165,11 +165,8 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
 @inlined
 def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
     """The residuals and the working set's scores, exactly."""
-    columns, count = working.listed[: working.status[COUNT]], 0
-    for j in unsigned(columns):
-        nonzero[np.uint64(count)] = j
-        count += coef[j] != 0.0
-    recompute_rows(X, loss, y, nonzero[:count], coef, rows)
+    columns = working.listed[: working.status[COUNT]]
+    recompute_rows(X, loss, y, columns, coef, rows, nonzero)
     correlate(X, columns, rows.slope, working.score)
 
 

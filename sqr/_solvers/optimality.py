@@ -107,7 +107,7 @@ def make_exact(X: Columns, slope: Floats, columns: Ints, working: WorkingSet, sc
 
 
 @inner_leaf
-def _largest_violation(columns: Ints, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
+def largest_violation(columns: Ints, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
     worst = 0.0
     for j in unsigned(columns):
         distance = violation(coef[j], score[j], penalty[j], positive)
@@ -226,7 +226,7 @@ def check_current(
     score, listed, (found, inexact, excess) = working.score, working.listed, scratch
     suspects = found[: list_suspects(coef, penalty, working, 0.0, found)]
     make_exact(X, slope, suspects, working, inexact)
-    kkt = _largest_violation(suspects, coef, score, penalty, positive)
+    kkt = largest_violation(suspects, coef, score, penalty, positive)
     if kkt <= tol:
         return kkt, 0.0
     count, margin = 0, WATCHED * kkt
@@ -250,7 +250,7 @@ def known_residual(coef: Floats, penalty: Floats, positive: bool, working: Worki
     for j in suspects:
         if working.error[j] > 0.0:
             return np.inf
-    return _largest_violation(suspects, coef, working.score, penalty, positive)
+    return largest_violation(suspects, coef, working.score, penalty, positive)
 
 
 @inner_leaf

@@ -188,11 +188,8 @@ def _descend(
 
 @inner
 def _fill_rows(task: Task, coef: Floats, rows: Rows) -> None:
-    nonzero, count = np.empty(len(coef), np.int64), 0
-    for j in range(len(coef)):
-        nonzero[count] = j
-        count += coef[j] != 0.0
-    recompute_rows(task.X, task.loss, task.y, nonzero[:count], coef, rows)
+    columns = np.arange(len(coef))
+    recompute_rows(task.X, task.loss, task.y, columns, coef, rows, columns)
 
 
 @compiled
