@@ -50,6 +50,16 @@ def test_small_sparse_data_take_memory_in_proportion(kind):
     assert peak_bytes(lambda: kind().fit(rare, response)) < 9 * (rare.data.nbytes + rare.indices.nbytes)
 
 
+@pytest.mark.parametrize("levels", [1500, 3000])
+def test_the_folds_sparse_hessians_take_memory_in_proportion(levels):
+    rng = np.random.default_rng(0)
+    rare, coef = one_hot(rng, 10_000, levels + 3)
+    rare.indices, rare.indptr = rare.indices.astype(np.int32), rare.indptr.astype(np.int32)
+    response = rare @ coef + rng.standard_t(3, 10_000)
+    ModelCV().fit(rare, response)  # compiled before memory is traced
+    assert peak_bytes(lambda: ModelCV().fit(rare, response)) < 9.5 * (rare.data.nbytes + rare.indices.nbytes)
+
+
 @pytest.mark.parametrize(("p", "is_weighted"), [(22, False), (22, True), (40, False)])
 def test_many_rows_take_under_twice_their_own_memory(p, is_weighted):
     tall, response = make_data(200_000, p)

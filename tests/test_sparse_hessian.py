@@ -21,6 +21,7 @@ def with_ones(X):
 
 
 def as_array(H):
+    """What is stored, and the diagonal."""
     count, side = H.starts[-1], len(H.diagonal)
     return sparse.csr_array((H.values[:count], H.columns[:count], H.starts), (side, side)) + np.diag(H.diagonal)
 
@@ -36,20 +37,24 @@ def in_python():
         yield
 
 
-@pytest.mark.parametrize(("levels", "room"), [([90], 14), ([60, 9], 16), ([6, 4, 3], 30)], ids=["one", "two", "direct"])
+@pytest.mark.parametrize(("levels", "room"), [([90], 7), ([60, 9], 8), ([6, 4, 3], 15)], ids=["one", "two", "direct"])
 def test_the_sums_of_pairs_are_the_hessian(levels, room, in_python):
     rng = np.random.default_rng(0)
     X = stored(categories(rng, 300, levels))
     weights = rng.exponential(size=len(X.weights)) * (rng.random(len(X.weights)) < 0.7)
     assert pair_sums.fill_gram(X, weights, H := with_room(len(X.step), room * len(X.step)))
     dense = with_ones(X)
-    np.testing.assert_allclose(as_array(H), dense.T @ (weights[:, None] * dense), atol=1e-9)
+    whole = dense.T @ (weights[:, None] * dense)
+    np.testing.assert_allclose(as_array(H), np.triu(whole), atol=1e-9)
+    for size in (0, 1, 2, len(whole) // 2, len(whole)):
+        chosen = rng.permutation(len(whole))[:size]
+        np.testing.assert_allclose(as_array(sparse_quadratic.among(H, chosen)), whole[chosen][:, chosen], atol=1e-9)
 
 
 def test_too_little_room_is_reported_and_never_overrun(in_python):
     X = stored(categories(np.random.default_rng(0), 100, [20, 9, 5]))
     side, weights = len(X.step), np.ones(len(X.weights))
-    fits = [pair_sums.fill_gram(X, weights, with_room(side, room)) for room in range(6 * side, 20 * side, 23)]
+    fits = [pair_sums.fill_gram(X, weights, with_room(side, room)) for room in range(3 * side, 10 * side, 11)]
     assert fits == sorted(fits)
     assert set(fits) == {False, True}
 

@@ -70,7 +70,7 @@ def four_of(chosen: Ints, a: int, gap: int) -> Any:
 
 
 @inlined
-def _is_full(X: Columns, start: int, stop: int) -> bool:
+def is_full(X: Columns, start: int, stop: int) -> bool:
     """Are those sparse entries in the first rows, with no gap? Numbers beside indicators are, and need no indices."""
     return stop - start > _LONG_RUN and X.indices[np.uint64(stop - 1)] == stop - 1 - start
 
@@ -79,7 +79,7 @@ def _is_full(X: Columns, start: int, stop: int) -> bool:
 def sparse_product(X: Columns, j: int, v: Floats) -> float:
     """Stored column j . v."""
     start, stop, result = X.indptr[j], X.indptr[j + 1], 0.0
-    if _is_full(X, start, stop):
+    if is_full(X, start, stop):
         for i in range(np.uint64(stop - start)):
             result += X.data[np.uint64(start) + i] * v[i]
     else:
@@ -129,7 +129,7 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
     else:
         for j in chosen:
             c0, start, stop = coef[j] * inverse_sd[j], X.indptr[j], X.indptr[j + 1]
-            if _is_full(X, start, stop):
+            if is_full(X, start, stop):
                 for i in range(np.uint64(stop - start)):
                     out[i] += c0 * X.data[np.uint64(start) + i]
             else:

@@ -3,14 +3,12 @@
 Each row adds its pairs of entries to a hash table. X is turned into rows a block at a time, which stays in the cache.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Floats, Ints, inlined, inner, inner_leaf
 from .columns import Columns, first_from
-from .sparse_quadratic import Places, Symmetric
+from .sparse_quadratic import Places, Symmetric, put
 
 _BLOCK_ROWS, _LEAST_BLOCKS = 16_384, 8  # a block takes twice the memory of its rows in X
 _DIRECT = 8  # a hash table is at most half full; one with a slot for every pair may be twice as large as that
@@ -80,37 +78,28 @@ def _sum_pairs(X: Columns, weights: Floats, most: int, table: Floats, squares: F
     return True
 
 
-@inlined
-def _put(out: Symmetric, j: Any, m: Any, value: float) -> None:
-    """Both of a pair's entries. Each row is filled from its end."""
-    for row, column in ((j, m), (m, j)):
-        out.starts[row] -= 1
-        out.columns[out.starts[row]], out.values[out.starts[row]] = column, value
-
-
 @inner_leaf
 def _write(table: Floats, keys: NDArray[np.uint64], sums: Floats, out: Symmetric) -> None:
     ones, starts = len(sums) - 1, out.starts
     for j in range(ones):
         starts[j] = 1
-    starts[ones], starts[ones + 1] = ones, 0
+    starts[ones], starts[ones + 1] = 0, 0
     for at in range(0, len(table) - 1, 2):
         starts[keys[at] >> _HALF] += keys[at] != 0
-        starts[keys[at] & _LOW_HALF] += keys[at] != 0
     for j in range(ones + 1):
         starts[j + 1] += starts[j]
     for j in range(ones):
-        _put(out, j, ones, sums[j])
+        put(out, j, ones, sums[j])
     for at in range(0, len(table) - 1, 2):
         if keys[at] != 0:
-            _put(out, np.int64(keys[at] >> _HALF), np.int64(keys[at] & _LOW_HALF), table[at + 1])
+            put(out, keys[at] >> _HALF, keys[at] & _LOW_HALF, table[at + 1])
 
 
 @inner
 def fill_gram(X: Columns, weights: Floats, out: Symmetric) -> bool:
-    """False if `out` has too little room. It must have over two entries for each column."""
+    """Its upper triangle. False if `out` has too little room; it must have over one entry for each column."""
     p = len(X.step)
-    most = len(out.values) // 2 - p  # pairs, beside those with the ones
+    most = len(out.values) - p  # pairs, beside those with the ones
     table, sums = np.zeros(p * p if p * p <= _DIRECT * most else 4 * most), np.zeros(p)
     out.diagonal[:] = 0.0
     if not _sum_pairs(X, weights, most, table, out.diagonal, sums):

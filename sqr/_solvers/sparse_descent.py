@@ -23,7 +23,7 @@ from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, viol
 from .penalty import Penalty
 from .smooth import SmoothSolver, damping, is_narrow
 from .sparse_gram import Gram, KeptGram, is_ready, mark_stale, newton_move
-from .sparse_sweep import sweep
+from .sparse_sweep import room_to_pick, sweep
 
 _FINISHED, _PAUSED, _GIVEN_UP = range(3)
 _OF_TARGET, _OF_KKT = 0.3, 0.01  # a sweep skips a column whose violation is below either share
@@ -96,20 +96,20 @@ def _newton_step(
     kkt: float,
     reach: float,
     gram: Gram,
-    scratch: Floats,
+    change: Floats,
 ) -> None:
     """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
     X, _, loss, spread, penalty, _, _ = task
     is_centre = (working == len(coef) - 1) & (X.inverse_sd[-1] > 0.0)  # the intercept, which may happen to be 0
     support = working[(coef[working] != 0.0) | is_centre]
-    size, change, wide = len(support), scratch[0], np.empty(len(coef))
+    size, wide = len(support), np.empty(len(coef))
     curvature, mean, most = rows.curvature, total(rows.curvature), _MOST_PRODUCTS
     ridge = damping(mean, spread, kkt / reach)
-    if reach == 1.0 and is_ready(gram, X, curvature, mean):
+    if reach == 1.0 and is_ready(gram, X, curvature, mean, change):
         move = newton_move(X, gram.hessian, curvature, mean, ridge, support, coef, score, penalty)
     else:
         if reach > 1.0:
-            curvature, most = scratch[1], _FAR_EFFORT * most
+            curvature, most = np.empty(len(change)), _FAR_EFFORT * most
             damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)
         move = _conjugate_gradients(X, coef, score, curvature, support, penalty, ridge, most, change)
 
@@ -165,8 +165,8 @@ def _descend(
     X, y, loss, spread, penalty, positive, _ = task
     n, near_share = len(rows.residual), min(total(rows.curvature) * loss.bandwidth, 1.0)
     common = int(min(_COMMON / near_share, n))
-    scratch, made = np.empty((5, n)), 0
     distinct = without_duplicates(X, coef, working, penalty, positive, probe)
+    scratch, made = (np.empty(n), room_to_pick(X, distinct)), 0
     while done < max_iter and made <= passes:
         least, most_rows = max(_OF_TARGET * target, _OF_KKT * kkt), n if is_slow else common
         has_left, has_moved = sweep(X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch)
@@ -175,7 +175,7 @@ def _descend(
             kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
         if kkt > target and (has_left or kkt > _SLOW_SWEEP * before):
             reach = reach_of(loss, y, rows.residual, X.weights, spread) if done >= _PATIENCE else 1.0
-            _newton_step(task, coef, score, rows, working, kkt, reach, gram, scratch)
+            _newton_step(task, coef, score, rows, working, kkt, reach, gram, scratch[0])
             kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
         done, made = done + 1, made + _PASSES * (_FAR_EFFORT if reach > 1.0 else 1)
         is_slow = kkt > max(_SLOW_STEP * before, target)

@@ -14,17 +14,17 @@ from .sparse_quadratic import Symmetric, among, bounded_move
 
 _NEGLIGIBLE = 1e-2  # of the mean curvature: a row with less is left out
 _LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick
-# Beyond these they are cheaper, or take less memory: the Hessian's entries for each one of X, and the entries in a row.
-_MOST_SHARE, _MOST_IN_A_ROW = 0.5, 40
-_FIRST_ROOM, _GROWTH = 12, 2  # entries for each column, enough for one factor and four numbers; and how that grows
-_SMALL_ROOM = 16_384  # entries that stay in the cache, so that starting with fewer gains nothing
+# Beyond these they are cheaper, or take less memory: the triangle's entries for each of X, and the entries in a row.
+_MOST_SHARE, _MOST_IN_A_ROW = 0.25, 40
+_FIRST_ROOM, _GROWTH = 6, 2  # entries for each column, enough for one factor and four numbers; and how that grows
+_SMALL_ROOM = 8192  # entries that stay in the cache, so that starting with fewer gains nothing
 # A column of so few rows can gain curvature at any step. Once it has this many times the Hessian's, its own is used.
 _FEW_ROWS, _GROWN = 100, 1.5
 _STALE, _CURRENT, _TOO_SMALL = range(3)
 
 
 class Gram(NamedTuple):
-    hessian: Symmetric  # over the rows' mean curvature
+    hessian: Symmetric  # its upper triangle, over the rows' mean curvature
     state: Ints  # one number
 
 
@@ -65,10 +65,9 @@ def mark_stale(gram: Gram) -> None:
 
 
 @inner
-def is_ready(gram: Gram, X: Columns, curvature: Floats, mean: float) -> bool:
-    """Form the Hessian anew if it is stale. False if there is no room for it."""
+def is_ready(gram: Gram, X: Columns, curvature: Floats, mean: float, weights: Floats) -> bool:
+    """Form the Hessian anew if it is stale. False if there is no room for it. The last argument is scratch space."""
     if gram.state[0] == _STALE:
-        weights = np.empty(len(curvature))
         for i in range(len(weights)):
             weights[i] = curvature[i] / mean if curvature[i] > _NEGLIGIBLE * mean * X.weights[i] else 0.0
         gram.state[0] = _CURRENT if fill_gram(X, weights, gram.hessian) else _TOO_SMALL

@@ -4,12 +4,12 @@ Conjugate gradients give a direction, and a search follows it while variables st
 (Moré and Toraldo, 1991).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, inner, inner_leaf
+from .._compile import Floats, Ints, inlined, inner, inner_leaf
 from .columns import dot
 
 Places = NDArray[np.uint32]
@@ -19,7 +19,7 @@ _MOST_PRODUCTS, _MOST_SEARCHES = 100, 8
 
 
 class Symmetric(NamedTuple):
-    """A sparse matrix, row by row, with both triangles and without its diagonal."""
+    """A sparse matrix, row by row, with its diagonal apart. A product needs both triangles."""
 
     starts: Ints
     columns: Places
@@ -27,19 +27,37 @@ class Symmetric(NamedTuple):
     diagonal: Floats
 
 
+@inlined
+def put(H: Symmetric, row: Any, column: Any, value: float) -> None:
+    """Each row is filled from its end, which `starts` holds at first."""
+    at = np.uint64(H.starts[row] - 1)
+    H.starts[row], H.columns[at], H.values[at] = at, column, value
+
+
 @inner
-def among(H: Symmetric, chosen: Ints) -> Symmetric:
-    """A copy of those rows and columns."""
-    size, places, room, count = len(chosen), np.zeros(len(H.diagonal), np.uint32), 1, np.uint64(0)
+def among(upper: Symmetric, chosen: Ints) -> Symmetric:
+    """Those rows and columns, with both triangles, of a matrix that has only its `upper` one."""
+    size, places, room, count = len(chosen), np.zeros(len(upper.diagonal), np.uint32), 1, np.uint64(0)
+    for a, j in enumerate(chosen):
+        places[j], room = a + 1, room + upper.starts[j + 1] - upper.starts[j]
+    kept, ends, starts = np.empty(room, np.uint64), np.empty(size, np.uint64), np.zeros(size + 1, np.int64)
+    for a, j in enumerate(chosen):
+        before = count
+        for at in range(np.uint64(upper.starts[j]), np.uint64(upper.starts[j + 1])):
+            kept[count] = at
+            count += np.uint64(places[upper.columns[at]] != 0)
+        ends[a], starts[a] = count, count - before
+    for at in kept[:count]:
+        starts[np.uint64(places[upper.columns[at]] - 1)] += 1
     for a in range(size):
-        places[chosen[a]], room = a + 1, room + H.starts[chosen[a] + 1] - H.starts[chosen[a]]
-    part = Symmetric(np.zeros(size + 1, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(size))
-    for a in range(size):
-        for at in range(np.uint64(H.starts[chosen[a]]), np.uint64(H.starts[chosen[a] + 1])):
-            place = places[H.columns[at]]
-            part.columns[count], part.values[count] = place - 1, H.values[at]
-            count += np.uint64(place != 0)
-        part.starts[a + 1], part.diagonal[a] = count, H.diagonal[chosen[a]]
+        starts[a + 1] += starts[a]
+    part = Symmetric(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), np.empty(size))
+    for a, j in enumerate(chosen):
+        part.diagonal[a] = upper.diagonal[j]
+        for at in kept[ends[a - 1] if a else np.uint64(0) : ends[a]]:
+            b = np.uint64(places[upper.columns[at]] - 1)
+            put(part, np.uint64(a), b, upper.values[at])
+            put(part, b, np.uint64(a), upper.values[at])
     return part
 
 

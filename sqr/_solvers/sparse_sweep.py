@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner_leaf
+from .._compile import Floats, Ints, inner, inner_leaf
 from .._kernels import Loss, derivatives
-from .columns import Columns
+from .columns import Columns, is_full
 from .line_search import Rows
 from .optimality import violation
 
@@ -17,7 +17,8 @@ def _minimise_coordinate(
     loss: Loss,
     spread: float,
     values: Floats,
-    scratch: Floats,
+    weights: Floats,
+    rows: Rows,
     score: float,
     curvature: float,
     coef: float,
@@ -25,17 +26,8 @@ def _minimise_coordinate(
     positive: bool,
     tol: float,
 ) -> float:
-    """The new coefficient, by Newton's method within a bracket. `scratch` holds the column's own rows.
-
-    Its lines are their residuals, weights, slopes and curvatures; all but the weights are brought up to date.
-    """
-    count, largest = len(values), 0.0
-    residual, weights, slopes, curvatures = (
-        scratch[0, :count],
-        scratch[1, :count],
-        scratch[2, :count],
-        scratch[3, :count],
-    )
+    """The new coefficient, by Newton's method within a bracket. Brings the column's own `rows` up to date."""
+    (residual, slopes, curvatures), count, largest = rows, len(values), 0.0
     for at in range(count):
         largest = max(largest, abs(values[at]))
     low, high, reach, goal = (
@@ -67,6 +59,16 @@ def _minimise_coordinate(
     return coef
 
 
+@inner
+def room_to_pick(X: Columns, working: Ints) -> Floats:
+    """For the rows of any of those columns that has gaps: their weights, and the three of `Rows`."""
+    longest = 0
+    for j in working:
+        start, stop = X.indptr[j], X.indptr[j + 1]
+        longest = longest if is_full(X, start, stop) else max(longest, stop - start)
+    return np.empty((4, longest))
+
+
 @inner_leaf
 def sweep(
     X: Columns,
@@ -79,20 +81,22 @@ def sweep(
     positive: bool,
     tol: float,
     most_rows: int,
-    scratch: Floats,
+    scratch: tuple[Floats, Floats],
 ) -> tuple[bool, bool]:
     """Each move leaves the column's zeros alone, and so moves the intercept too: centring would touch every row.
 
     A selected column with over `most_rows` is left to Newton's step. Returns whether one was, and whether any moved.
+    `scratch` is a number for each row, and `room_to_pick`.
     """
     intercept, n, has_left, has_moved = len(coef) - 1, len(rows.residual), False, False
+    entries, picked = scratch
     for j in working:
         is_intercept, start = j == intercept, X.indptr[j]
         count, gain = n if is_intercept else X.indptr[j + 1] - start, X.inverse_sd[j]
         if count > most_rows and coef[j] != 0.0:
             has_left = True
             continue
-        values, score, curvature = scratch[4, :count], 0.0, 0.0
+        values, score, curvature = entries[:count], 0.0, 0.0
         for at in range(count):
             i = np.uint64(at if is_intercept else X.indices[start + at])
             values[at] = gain if is_intercept else gain * X.data[start + at]
@@ -100,14 +104,22 @@ def sweep(
             curvature += rows.curvature[i] * values[at] * values[at]
         if violation(coef[j], score, penalty[j], positive) <= tol:
             continue
-        for at in range(count):
-            i = np.uint64(at if is_intercept else X.indices[start + at])
-            scratch[0, at], scratch[1, at] = rows.residual[i], X.weights[i]
-            scratch[2, at], scratch[3, at] = rows.slope[i], rows.curvature[i]
-        new = _minimise_coordinate(loss, spread, values, scratch, score, curvature, coef[j], penalty[j], positive, tol)
-        for at in range(count):
-            i = np.uint64(at if is_intercept else X.indices[start + at])
-            rows.residual[i], rows.slope[i], rows.curvature[i] = scratch[0, at], scratch[2, at], scratch[3, at]
+        if is_intercept or is_full(X, start, start + count):
+            indices, weights = X.indices[:0], X.weights[:count]
+            own = Rows(rows.residual[:count], rows.slope[:count], rows.curvature[:count])
+        else:
+            indices, weights = X.indices[start : start + count], picked[3, :count]
+            own = Rows(picked[0, :count], picked[1, :count], picked[2, :count])
+        for at in range(len(indices)):
+            i = np.uint64(indices[at])
+            own.residual[at], weights[at] = rows.residual[i], X.weights[i]
+            own.slope[at], own.curvature[at] = rows.slope[i], rows.curvature[i]
+        new = _minimise_coordinate(
+            loss, spread, values, weights, own, score, curvature, coef[j], penalty[j], positive, tol
+        )
+        for at in range(len(indices)):
+            i = np.uint64(indices[at])
+            rows.residual[i], rows.slope[i], rows.curvature[i] = own.residual[at], own.slope[at], own.curvature[at]
         if not is_intercept:
             coef[intercept] += (new - coef[j]) * gain * X.center[j]
         coef[j], has_moved = new, True
