@@ -9,6 +9,7 @@ from ._reweighting import Reweighting
 STRIDE = 4  # alphas, while a minimum is sought rather than followed
 _FEW_ENTERING = 3  # columns, whose noise cannot hide a gain
 _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one by more than chance
+_MOSTLY_IN = 0.8  # of the columns: the fit at alpha = 0 then costs little more than the next
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
 _STEADY = 3  # visits in a row that were each the best so far: the slope is then no accident, however gentle
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
@@ -81,11 +82,21 @@ class TallLeaps(Leaps):
         super().__init__(grid, run, held_out, only_minimum)
         self._chance = _CHANCE * run.problem.scale * float(held_out.weights @ held_out.weights)
         self._falls = 0  # visits in a row
+        self._has_tried_end = self._is_trying_end = False
+
+    def turning_back(self, position: int, level: Level | None, last: Level, best: Level) -> Level | None:
+        if not self._is_trying_end:
+            return super().turning_back(position, level, last, best)
+        self._is_trying_end, self._length = False, 1
+        return None if level and abs(level.mean - best.mean) <= self._chance else last
 
     def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:
         slope, room, end = self._slope(level, last, best), self._room(level), len(self._grid.levels) - 1
         is_steep, self._falls = slope > self._chance * level.size, self._falls + 1 if slope > 0 else 0
         if room <= 0 and self._overshot != end and self._is_nearly_full(level, best):
+            return end - level.position, False
+        if not self._has_tried_end and end - level.position > STRIDE and self._has_levelled_off(level, last, best):
+            self._has_tried_end = self._is_trying_end = True
             return end - level.position, False
         if self._falls >= _STEADY:
             return min(STRIDE, end - level.position), True
@@ -104,6 +115,11 @@ class TallLeaps(Leaps):
         """Is the best fit behind, with too few columns left for the early stop to see the Lasso grow?"""
         left = self._run.problem.design.n_free - level.size
         return level.mean > best.mean and self._grid.levels[-1] == 0 and left <= min(level.size - best.size, _FEW_LEFT)
+
+    def _has_levelled_off(self, level: Level, last: Level, best: Level) -> bool:
+        """With most columns in? If the loss at alpha = 0 is the same too, the long way there holds only chance."""
+        is_level = level.position - last.position >= STRIDE and max(level.mean, last.mean) - best.mean <= self._chance
+        return is_level and self._grid.levels[-1] == 0 and level.size >= _MOSTLY_IN * self._run.problem.design.n_free
 
     def _along_plateau(self, level: Level) -> int:
         """A concave penalty gives one fit over a long run of alphas, until a new column is about to enter."""

@@ -176,6 +176,24 @@ def test_a_long_gentle_slope_is_leapt_down_and_its_foot_is_found(monkeypatch):
         assert len(model.alphas_) < 0.7 * foot
 
 
+@pytest.mark.parametrize(("depth", "at_zero"), [(0, 0), (1, 1), (1, -0.5), (0, -1)])
+def test_a_level_loss_is_followed_down_to_zero_only_if_it_differs_there(monkeypatch, depth, at_zero):
+    X, y, _ = draw("weak signals")
+    visit = _walk.Walk._visit
+    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
+
+    def reshaped(walk, index, last):
+        level, dip = visit(walk, index, None), depth * max(1 - abs(index - 60) / 10, 0)
+        mean = 100.0 + max(30 - index, 0) - 1e-6 * index - dip + at_zero * min(max(index - 70, 0) / 10, 1)
+        return level._replace(mean=mean, size=14 if index > 20 else 5)
+
+    monkeypatch.setattr(_walk.Walk, "_visit", reshaped)
+    model = SmoothedQuantileRegressorCV(scale=1, bandwidth=0.5, penalty="l1").fit(X[:500], y[:500])
+    assert model.cv_mean_.min() == pytest.approx(100 + min(-depth, at_zero), abs=1e-3)
+    assert (np.diff(model.alphas_) < 0).all()
+    assert (model.alphas_[-2] > model.alphas_[0] / 50) == (depth == at_zero == 0)
+
+
 def test_a_walk_that_turns_back_fits_no_alpha_twice(monkeypatch):
     X, y = many_signals(np.geomspace(2, 0.05, 150))
     fitted, fit_ahead = [], _walk.Walk._fit_ahead
