@@ -18,6 +18,7 @@ from ._moments import moments
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
 from ._solvers.columns import Columns, combine, support
+from ._solvers.short_rows import ShortRows
 from ._storing import stored_copy
 from ._threads import each
 
@@ -175,6 +176,10 @@ class Design:
         if len(self.stored.dense) and self.fit_intercept:
             return self.stored
         return self.columns([1.0])[0]
+
+    @cached_property
+    def short_rows(self) -> ShortRows:
+        return ShortRows.of(self.stored)
 
     def columns(self, times_used: Sequence[Any]) -> list[Columns]:
         """The columns as each fold sees them: standardised on the `rows`, each counted as often as it uses it."""

@@ -219,6 +219,8 @@ class Reweighting:
         kind, given = self.problem.solver_kind, (self.y, self.problem.design.y_spread, self.problem.loss, start)
         if kind is ProximalNewton:
             solver: Solver = ProximalNewton(self.X, *given, self.row_weights)
+        elif kind is SparseDescent:
+            solver = SparseDescent(self.X, *given, self.problem.design.short_rows)
         elif kind is Simplex and self.problem.has_ties:
             solver = TiedSimplex(self._whole_X(), *given, self.problem.default_solver_kind)
         else:

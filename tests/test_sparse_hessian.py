@@ -1,4 +1,4 @@
-"""The kept Hessian of sparse X with many short rows, and its steps, each against NumPy or SciPy."""
+"""Sparse X with many short rows: its copy by rows, its kept Hessian and the steps with that, against NumPy or SciPy."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,8 @@ from scipy import optimize, sparse
 from sparse_designs import categories
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design
-from sqr._solvers import columns, pair_sums, sparse_descent, sparse_gram, sparse_quadratic
+from sqr._solvers import columns, pair_sums, short_rows, sparse_descent, sparse_gram, sparse_quadratic
+from sqr._solvers.short_rows import BLOCK
 
 
 def stored(X):
@@ -31,21 +32,32 @@ def with_room(side, room):
 
 
 @pytest.fixture
-def in_python():
-    """The hash wraps around, which NumPy warns of."""
+def in_python(monkeypatch):
+    """With several blocks in a few rows. The hash wraps around, which NumPy warns of."""
+    monkeypatch.setattr(short_rows, "_LEAST_ROWS", 0)
+    for module in (short_rows, pair_sums):
+        monkeypatch.setattr(module, "BLOCK", 64)
     with np.errstate(over="ignore"):
         yield
 
 
+def mixed(rng, n, levels, n_full, n_empty_rows=0):
+    """Factors and numbers in any order. Some rows have no level of a factor, and the last ones nothing at all."""
+    factors = categories(rng, n, levels)[:, 3:]
+    X = sparse.hstack([factors, rng.standard_normal((n, n_full))], format="csc")
+    return sparse.vstack([X[:, rng.permutation(X.shape[1])], sparse.csc_array((n_empty_rows, X.shape[1]))], "csc")
+
+
+@pytest.mark.parametrize(("n_full", "n_empty_rows"), [(0, 0), (1, 70), (3, 0)])
 @pytest.mark.parametrize(("levels", "room"), [([90], 7), ([60, 9], 8), ([6, 4, 3], 15)], ids=["one", "two", "direct"])
-def test_the_sums_of_pairs_are_the_hessian(levels, room, in_python):
+def test_the_sums_of_pairs_are_the_hessian(levels, room, n_full, n_empty_rows, in_python):
     rng = np.random.default_rng(0)
-    X = stored(categories(rng, 300, levels))
-    weights = rng.exponential(size=len(X.weights)) * (rng.random(len(X.weights)) < 0.7)
-    assert pair_sums.fill_gram(X, weights, H := with_room(len(X.step), room * len(X.step)))
+    X = stored(mixed(rng, 300, levels, n_full, n_empty_rows))
+    weights = rng.exponential(size=len(X.weights)) * (rng.random(len(X.weights)) < 0.7) * (X.weights > 0)
+    assert pair_sums.fill_gram(X, short_rows.ShortRows.of(X), weights, H := with_room(len(X.step), room * len(X.step)))
     dense = with_ones(X)
     whole = dense.T @ (weights[:, None] * dense)
-    np.testing.assert_allclose(as_array(H), np.triu(whole), atol=1e-9)
+    assert H.starts[-1] == np.count_nonzero(np.triu(whole, 1))
     for size in (0, 1, 2, len(whole) // 2, len(whole)):
         chosen = rng.permutation(len(whole))[:size]
         np.testing.assert_allclose(as_array(sparse_quadratic.among(H, chosen)), whole[chosen][:, chosen], atol=1e-9)
@@ -53,10 +65,10 @@ def test_the_sums_of_pairs_are_the_hessian(levels, room, in_python):
 
 def test_too_little_room_is_reported_and_never_overrun(in_python):
     X = stored(categories(np.random.default_rng(0), 100, [20, 9, 5]))
-    side, weights = len(X.step), np.ones(len(X.weights))
-    fits = [pair_sums.fill_gram(X, weights, with_room(side, room)) for room in range(3 * side, 10 * side, 11)]
-    assert fits == sorted(fits)
-    assert set(fits) == {False, True}
+    short, weights, dense = short_rows.ShortRows.of(X), X.weights, with_ones(X)
+    needed = np.count_nonzero(np.triu(dense.T @ (weights[:, None] * dense), 1))
+    for room in (*range(0, 2 * needed, 17), needed - 1, needed):
+        assert pair_sums.fill_gram(X, short, weights, with_room(len(X.step), room)) == (room >= needed)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -100,7 +112,7 @@ def hessians(monkeypatch):
     solve, sizes = sparse_descent._go_on, []
 
     def noting(*given):
-        result, gram = solve(*given), given[4]
+        result, gram = solve(*given), given[5]
         sizes.append(gram.hessian.starts[-1] * (gram.state[0] != sparse_gram._TOO_SMALL))
         return result
 
@@ -128,6 +140,20 @@ def test_many_rows_of_categories_meet_the_optimality_conditions(seed, hessians):
     assert any(hessians)
 
 
+@pytest.mark.parametrize(
+    ("n", "n_full", "n_empty_rows"),
+    [(3 * BLOCK, 0, 0), (3 * BLOCK + 1, 1, 0), (3 * BLOCK - 5, 4, 0), (10_001, 6, 0), (7000, 3, 2 * BLOCK)],
+)
+def test_products_by_rows_keep_the_optimality_conditions(n, n_full, n_empty_rows):
+    rng = np.random.default_rng(n_full)
+    X = mixed(rng, n, [150, 8], n_full, n_empty_rows)
+    y = X @ rng.standard_normal(X.shape[1]) + rng.standard_t(3, X.shape[0])
+    model = SmoothedQuantileRegressor(alpha=0.002, bandwidth=0.2, scale=1).fit(X, y)
+    copied = np.diff(X.indptr) % n
+    assert copied[model.coef_ != 0].sum() > copied.sum() / 2  # or they would be made by columns
+    assert kkt_residual(model, X.toarray(), y) <= 1.01e-6
+
+
 @pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")
 def test_the_hessian_changes_no_held_out_loss(monkeypatch, hessians):
     rng = np.random.default_rng(0)
@@ -137,6 +163,6 @@ def test_the_hessian_changes_no_held_out_loss(monkeypatch, hessians):
     with_hessian = model.fit(X, y).cv_mean_
     assert any(hessians)
     hessians.clear()
-    monkeypatch.setattr(sparse_gram, "_LEAST_ROWS", np.inf)
+    monkeypatch.setattr(short_rows, "_LEAST_ROWS", np.inf)
     np.testing.assert_allclose(with_hessian, model.fit(X, y).cv_mean_, rtol=1e-4)
     assert not any(hessians)

@@ -14,6 +14,7 @@ from .._lanes import unsigned
 from .columns import Columns, combine
 
 ROW_COST = 20  # a row's derivatives and their search cost about as much as reading so many entries of X
+_CHUNK = 8192  # rows that stay in a core's own cache through the several loops over them
 _FLAT = 0.1  # of the first slope: Wolfe's constant, at its usual value for conjugate gradients
 _FIRST_TRIAL, _GROWTH = 4.0, 8.0  # the longest first step, and its growth: with little curvature, Newton overshoots
 # The limit is tried first if the minimum seems to lie beyond the first share of it. Short of the second, the objective
@@ -32,16 +33,30 @@ class Rows(NamedTuple):
 
 
 @inlined
+def part_of(rows: Rows, top: int, bottom: int) -> Rows:
+    """The views count no references, so in compiled code only a leaf may call this."""
+    return Rows(rows.residual[top:bottom], rows.slope[top:bottom], rows.curvature[top:bottom])
+
+
+@inlined
+def finish_rows(loss: Loss, y: Floats, weights: Floats, rows: Rows) -> None:
+    """Their residuals' place must hold the fitted values."""
+    for top in range(0, len(y), _CHUNK):
+        (residual, slope, curvature), own = part_of(rows, top, top + _CHUNK), y[top : top + _CHUNK]
+        for i in range(len(own)):
+            residual[i] = own[i] - residual[i]
+        derivatives(loss, residual, weights[top : top + _CHUNK], slope, curvature)
+
+
+@inlined
 def recompute_rows(X: Columns, loss: Loss, y: Floats, columns: Ints, coef: Floats, rows: Rows, nonzero: Ints) -> None:
     """From the `columns`, which include all that are in the model. The last argument is scratch, and may be those."""
-    residual, count = rows.residual, 0
+    count = 0
     for j in unsigned(columns):
         nonzero[np.uint64(count)] = j
         count += coef[j] != 0.0
-    combine(X, nonzero[:count], coef, residual)
-    for i in range(len(y)):
-        residual[i] = y[i] - residual[i]
-    derivatives(loss, residual, X.weights, rows.slope, rows.curvature)
+    combine(X, nonzero[:count], coef, rows.residual)
+    finish_rows(loss, y, X.weights, rows)
 
 
 @inner_leaf
@@ -57,11 +72,15 @@ def along(rows: Rows, change: Floats) -> tuple[float, float]:
 @inner_leaf
 def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: float) -> tuple[float, float]:
     """Returns the loss's first and second derivative along `change`, where the move ends."""
-    residual, length = rows.residual, change.dtype.type(distance)
-    for i in range(len(change)):
-        residual[i] -= length * change[i]
-    derivatives(loss, residual, weights, rows.slope, rows.curvature)
-    return along(rows, change)
+    length, first, second = change.dtype.type(distance), 0.0, 0.0
+    for top in range(0, len(change), _CHUNK):
+        part, own = part_of(rows, top, top + _CHUNK), change[top : top + _CHUNK]
+        for i in range(len(own)):
+            part.residual[i] -= length * own[i]
+        derivatives(loss, part.residual, weights[top : top + _CHUNK], part.slope, part.curvature)
+        own_first, own_second = along(part, own)
+        first, second = first + own_first, second + own_second
+    return first, second
 
 
 @inner_leaf

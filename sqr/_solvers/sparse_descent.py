@@ -11,16 +11,18 @@ from typing import Self
 import numpy as np
 
 from .._background import awaited_if
-from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
+from .._compile import Floats, Ints, OneSignature, compiled, inner
+from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
 from .base import Task
-from .columns import Columns, combine, correlate, total, weighted_squares
+from .columns import Columns, total, weighted_squares
 from .duplicates import Probe, without_duplicates
 from .far_fits import damp_rows, reach_of
-from .line_search import Rows, advance, recompute_rows
+from .line_search import Rows, advance, finish_rows
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
 from .penalty import Penalty
+from .short_rows import ShortRows, combine_quickly, correlate_quickly
 from .smooth import SmoothSolver, damping, is_narrow
 from .sparse_gram import Gram, KeptGram, is_ready, mark_stale, newton_move
 from .sparse_sweep import room_to_pick, sweep
@@ -43,6 +45,7 @@ _LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can
 @inner
 def _conjugate_gradients(
     X: Columns,
+    short: ShortRows,
     coef: Floats,
     score: Floats,
     curvature: Floats,
@@ -68,10 +71,10 @@ def _conjugate_gradients(
             break
         for a in range(size):
             wide[support[a]] = direction[a]
-        combine(X, support, wide, change)
+        combine_quickly(X, short, support, wide, change)
         for i in range(len(change)):
             change[i] *= curvature[i]
-        correlate(X, support, change, score)
+        correlate_quickly(X, short, support, change, score)
         curvature_along = 0.0
         for a in range(size):
             score[support[a]] += ridge * direction[a]
@@ -89,6 +92,7 @@ def _conjugate_gradients(
 @inner
 def _newton_step(
     task: Task,
+    short: ShortRows,
     coef: Floats,
     score: Floats,
     rows: Rows,
@@ -105,13 +109,13 @@ def _newton_step(
     size, wide = len(support), np.empty(len(coef))
     curvature, mean, most = rows.curvature, total(rows.curvature), _MOST_PRODUCTS
     ridge = damping(mean, spread, kkt / reach)
-    if reach == 1.0 and is_ready(gram, X, curvature, mean, change):
+    if reach == 1.0 and is_ready(gram, X, short, curvature, mean, change):
         move = newton_move(X, gram.hessian, curvature, mean, ridge, support, coef, score, penalty)
     else:
         if reach > 1.0:
             curvature, most = np.empty(len(change)), _FAR_EFFORT * most
             damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)
-        move = _conjugate_gradients(X, coef, score, curvature, support, penalty, ridge, most, change)
+        move = _conjugate_gradients(X, short, coef, score, curvature, support, penalty, ridge, most, change)
 
     # Stopping some at zero can spoil the direction. The plain one, up to the first zero, always leads downhill.
     for stops_at_zero in (True, False):
@@ -123,7 +127,7 @@ def _newton_step(
                 wide[j] = -coef[j] if stops_at_zero and abs(wide[j]) > abs(coef[j]) else wide[j]
                 limit = min(limit, -coef[j] / wide[j])
             penalty_slope += np.copysign(penalty[j], coef[j]) * wide[j]
-        combine(X, support, wide, change)
+        combine_quickly(X, short, support, wide, change)
         step = advance(loss, X.weights, rows, change, penalty_slope, limit)
         for j in support:
             coef[j] = 0.0 if wide[j] != 0.0 and -coef[j] / wide[j] == step else coef[j] + step * wide[j]
@@ -131,20 +135,19 @@ def _newton_step(
             return
 
 
-@inner_leaf
-def _residual_on(
-    X: Columns, coef: Floats, score: Floats, rows: Rows, working: Ints, penalty: Floats, positive: bool
-) -> float:
-    correlate(X, working, rows.slope, score)
+@inner
+def _residual_on(task: Task, short: ShortRows, coef: Floats, score: Floats, rows: Rows, working: Ints) -> float:
+    correlate_quickly(task.X, short, working, rows.slope, score)
     kkt = 0.0
     for j in working:
-        kkt = max(kkt, violation(coef[j], score[j], penalty[j], positive))
+        kkt = max(kkt, violation(coef[j], score[j], task.penalty[j], task.positive))
     return kkt
 
 
 @inner
 def _descend(
     task: Task,
+    short: ShortRows,
     coef: Floats,
     score: Floats,
     rows: Rows,
@@ -172,11 +175,11 @@ def _descend(
         has_left, has_moved = sweep(X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch)
         before, reach = kkt, 1.0
         if has_moved or not has_left:
-            kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
+            kkt = _residual_on(task, short, coef, score, rows, working)
         if kkt > target and (has_left or kkt > _SLOW_SWEEP * before):
             reach = reach_of(loss, y, rows.residual, X.weights, spread) if done >= _PATIENCE else 1.0
-            _newton_step(task, coef, score, rows, working, kkt, reach, gram, scratch[0])
-            kkt = _residual_on(X, coef, score, rows, working, penalty, positive)
+            _newton_step(task, short, coef, score, rows, working, kkt, reach, gram, scratch[0])
+            kkt = _residual_on(task, short, coef, score, rows, working)
         done, made = done + 1, made + _PASSES * (_FAR_EFFORT if reach > 1.0 else 1)
         is_slow = kkt > max(_SLOW_STEP * before, target)
         if kkt > max(_STALE * before, target):
@@ -187,14 +190,15 @@ def _descend(
 
 
 @inner
-def _fill_rows(task: Task, coef: Floats, rows: Rows) -> None:
-    columns = np.arange(len(coef))
-    recompute_rows(task.X, task.loss, task.y, columns, coef, rows, columns)
+def _fill_rows(task: Task, short: ShortRows, coef: Floats, rows: Rows) -> None:
+    combine_quickly(task.X, short, np.arange(len(coef))[coef != 0.0], coef, rows.residual)
+    finish_rows(task.loss, task.y, task.X.weights, rows)
 
 
 @compiled
 def _solve(
     task: Task,
+    short: ShortRows,
     coef: Floats,
     rows: Rows,
     working: WorkingSet,
@@ -210,7 +214,7 @@ def _solve(
     """
     (X, y, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
     n, intercept, allowance = len(X.weights), len(coef) - 1, ENTRIES_PER_CALL
-    _fill_rows(task, coef, rows)
+    _fill_rows(task, short, coef, rows)
     while True:
         kkt, left_out = check(X, rows.slope, coef, penalty, positive, working, tol)
         if kkt <= tol or done >= max_iter or kkt == np.inf:
@@ -230,7 +234,7 @@ def _solve(
         most, passes, target = min(max_iter, done + budget), allowance // entries, inner_target(tol, left_out)
         columns, status[IS_CURRENT] = listed[: status[COUNT]], False
         done, passes, is_slow = _descend(
-            task, coef, score, rows, columns, probe, gram, kkt, target, done, most, passes, is_slow
+            task, short, coef, score, rows, columns, probe, gram, kkt, target, done, most, passes, is_slow
         )
         allowance -= passes * entries + len(X.data) + len(coef)
 
@@ -244,14 +248,20 @@ class SparseDescent(SmoothSolver):
     That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
     """
 
+    def __init__(
+        self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, short: ShortRows | None = None
+    ) -> None:
+        self._short = short or ShortRows.of(X)
+        super().__init__(X, y, spread, loss, start)
+
     def _prepare(self) -> None:
         self._working = self._working._replace(listed=np.empty(0, np.int64))  # one for each solver would rival X
-        self._gram, self._probe = KeptGram(self.X), Probe.of(self.X)
+        self._gram, self._probe = KeptGram(self.X, self._short), Probe.of(self.X)
 
     def fork(self) -> Self:
-        """The stages share the Hessian and the probe."""
-        other = super().fork()
-        other._probe = self._probe
+        """The stages share the Hessian, the probe and the rows."""
+        other = self.twin()
+        other.coef, other._working, other._residual = self.coef.copy(), self._working.copy(), None
         return other
 
     def rest(self) -> None:
@@ -269,9 +279,9 @@ class SparseDescent(SmoothSolver):
         while reason == _PAUSED:
             yield None
             before = done
-            given = task, self.coef, rows, working, self._gram.with_room(), self._probe, done, int(max_iter), is_slow
+            given = task, self._short, self.coef, rows, working, self._gram.with_room(), self._probe
             is_long = (len(self.X.data) + n) * (_FAR_EFFORT if done >= _PATIENCE else 1) > _LONG_ITERATION
-            reason, kkt, done, is_slow = awaited_if(is_long, _go_on, *given)
+            reason, kkt, done, is_slow = awaited_if(is_long, _go_on, *given, done, int(max_iter), is_slow)
             if is_narrow(self.loss, self.spread) and reason == _FINISHED and done > before:
                 working.forget()
                 reason = _PAUSED

@@ -10,12 +10,13 @@ import numpy as np
 from .._compile import Floats, Ints, inner, inner_leaf
 from .columns import Columns
 from .pair_sums import fill_gram
+from .short_rows import ShortRows
 from .sparse_quadratic import Symmetric, among, bounded_move
 
 _NEGLIGIBLE = 1e-2  # of the mean curvature: a row with less is left out
-_LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick
-# Beyond these they are cheaper, or take less memory: the triangle's entries for each of X, and the entries in a row.
-_MOST_SHARE, _MOST_IN_A_ROW = 0.25, 40
+_MOST_SHARE = (
+    0.25  # of X's entries: with more in the triangle, conjugate gradients on X are cheaper, or take less memory
+)
 _FIRST_ROOM, _GROWTH = 6, 2  # entries for each column, enough for one factor and four numbers; and how that grows
 _SMALL_ROOM = 8192  # entries that stay in the cache, so that starting with fewer gains nothing
 # A column of so few rows can gain curvature at any step. Once it has this many times the Hessian's, its own is used.
@@ -24,22 +25,15 @@ _STALE, _CURRENT, _TOO_SMALL = range(3)
 
 
 class Gram(NamedTuple):
-    hessian: Symmetric  # its upper triangle, over the rows' mean curvature
+    hessian: Symmetric  # with each pair of columns once, and over the rows' mean curvature
     state: Ints  # one number
-
-
-def _has_many_short_rows(X: Columns) -> bool:
-    """A row costs the square of its length."""
-    if not _LEAST_ROWS <= len(X.weights) >= len(X.data) / _MOST_IN_A_ROW:
-        return False
-    return bool(np.square(np.bincount(X.indices)).sum() <= _MOST_IN_A_ROW * len(X.data))
 
 
 class KeptGram:
     """A fold's Hessian, which is kept from one solve to the next for as long as its steps do well."""
 
-    def __init__(self, X: Columns) -> None:
-        self._side, self._most = len(X.step), int(_MOST_SHARE * len(X.data)) if _has_many_short_rows(X) else 0
+    def __init__(self, X: Columns, short: ShortRows) -> None:
+        self._side, self._most = len(X.step), int(_MOST_SHARE * len(X.data)) if short.n_rows else 0
         self._room, self._gram = 0, self._empty(0, 0, _TOO_SMALL)
 
     def with_room(self) -> Gram:
@@ -65,12 +59,12 @@ def mark_stale(gram: Gram) -> None:
 
 
 @inner
-def is_ready(gram: Gram, X: Columns, curvature: Floats, mean: float, weights: Floats) -> bool:
+def is_ready(gram: Gram, X: Columns, short: ShortRows, curvature: Floats, mean: float, weights: Floats) -> bool:
     """Form the Hessian anew if it is stale. False if there is no room for it. The last argument is scratch space."""
     if gram.state[0] == _STALE:
         for i in range(len(weights)):
             weights[i] = curvature[i] / mean if curvature[i] > _NEGLIGIBLE * mean * X.weights[i] else 0.0
-        gram.state[0] = _CURRENT if fill_gram(X, weights, gram.hessian) else _TOO_SMALL
+        gram.state[0] = _CURRENT if fill_gram(X, short, weights, gram.hessian) else _TOO_SMALL
     return gram.state[0] == _CURRENT  # type: ignore[no-any-return]
 
 

@@ -35,29 +35,29 @@ def put(H: Symmetric, row: Any, column: Any, value: float) -> None:
 
 
 @inner
-def among(upper: Symmetric, chosen: Ints) -> Symmetric:
-    """Those rows and columns, with both triangles, of a matrix that has only its `upper` one."""
-    size, places, room, count = len(chosen), np.zeros(len(upper.diagonal), np.uint32), 1, np.uint64(0)
+def among(half: Symmetric, chosen: Ints) -> Symmetric:
+    """Those rows and columns, with both triangles, of a matrix that has each pair of them only once."""
+    size, places, room, count = len(chosen), np.zeros(len(half.diagonal), np.uint32), 1, np.uint64(0)
     for a, j in enumerate(chosen):
-        places[j], room = a + 1, room + upper.starts[j + 1] - upper.starts[j]
+        places[j], room = a + 1, room + half.starts[j + 1] - half.starts[j]
     kept, ends, starts = np.empty(room, np.uint64), np.empty(size, np.uint64), np.zeros(size + 1, np.int64)
     for a, j in enumerate(chosen):
         before = count
-        for at in range(np.uint64(upper.starts[j]), np.uint64(upper.starts[j + 1])):
+        for at in range(np.uint64(half.starts[j]), np.uint64(half.starts[j + 1])):
             kept[count] = at
-            count += np.uint64(places[upper.columns[at]] != 0)
+            count += np.uint64(places[half.columns[at]] != 0)
         ends[a], starts[a] = count, count - before
     for at in kept[:count]:
-        starts[np.uint64(places[upper.columns[at]] - 1)] += 1
+        starts[np.uint64(places[half.columns[at]] - 1)] += 1
     for a in range(size):
         starts[a + 1] += starts[a]
     part = Symmetric(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), np.empty(size))
     for a, j in enumerate(chosen):
-        part.diagonal[a] = upper.diagonal[j]
+        part.diagonal[a] = half.diagonal[j]
         for at in kept[ends[a - 1] if a else np.uint64(0) : ends[a]]:
-            b = np.uint64(places[upper.columns[at]] - 1)
-            put(part, np.uint64(a), b, upper.values[at])
-            put(part, b, np.uint64(a), upper.values[at])
+            b = np.uint64(places[half.columns[at]] - 1)
+            put(part, np.uint64(a), b, half.values[at])
+            put(part, b, np.uint64(a), half.values[at])
     return part
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._compile import Floats, Ints, inner, inner_leaf
 from .._kernels import Loss, derivatives
 from .columns import Columns, is_full
-from .line_search import Rows
+from .line_search import Rows, part_of
 from .optimality import violation
 
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
@@ -20,16 +20,15 @@ def _minimise_coordinate(
     weights: Floats,
     rows: Rows,
     score: float,
-    curvature: float,
     coef: float,
     penalty: float,
     positive: bool,
     tol: float,
 ) -> float:
     """The new coefficient, by Newton's method within a bracket. Brings the column's own `rows` up to date."""
-    (residual, slopes, curvatures), count, largest = rows, len(values), 0.0
+    (residual, slopes, curvatures), count, largest, curvature = rows, len(values), 0.0, 0.0
     for at in range(count):
-        largest = max(largest, abs(values[at]))
+        largest, curvature = max(largest, abs(values[at])), curvature + curvatures[at] * values[at] * values[at]
     low, high, reach, goal = (
         -np.inf,
         np.inf,
@@ -96,17 +95,16 @@ def sweep(
         if count > most_rows and coef[j] != 0.0:
             has_left = True
             continue
-        values, score, curvature = entries[:count], 0.0, 0.0
+        values, score = entries[:count], 0.0
         for at in range(count):
             i = np.uint64(at if is_intercept else X.indices[start + at])
             values[at] = gain if is_intercept else gain * X.data[start + at]
             score += rows.slope[i] * values[at]
-            curvature += rows.curvature[i] * values[at] * values[at]
         if violation(coef[j], score, penalty[j], positive) <= tol:
             continue
         if is_intercept or is_full(X, start, start + count):
             indices, weights = X.indices[:0], X.weights[:count]
-            own = Rows(rows.residual[:count], rows.slope[:count], rows.curvature[:count])
+            own = part_of(rows, 0, count)
         else:
             indices, weights = X.indices[start : start + count], picked[3, :count]
             own = Rows(picked[0, :count], picked[1, :count], picked[2, :count])
@@ -114,9 +112,7 @@ def sweep(
             i = np.uint64(indices[at])
             own.residual[at], weights[at] = rows.residual[i], X.weights[i]
             own.slope[at], own.curvature[at] = rows.slope[i], rows.curvature[i]
-        new = _minimise_coordinate(
-            loss, spread, values, weights, own, score, curvature, coef[j], penalty[j], positive, tol
-        )
+        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], penalty[j], positive, tol)
         for at in range(len(indices)):
             i = np.uint64(indices[at])
             rows.residual[i], rows.slope[i], rows.curvature[i] = own.residual[at], own.slope[at], own.curvature[at]
