@@ -82,21 +82,22 @@ class TallLeaps(Leaps):
         super().__init__(grid, run, held_out, only_minimum)
         self._chance = _CHANCE * run.problem.scale * float(held_out.weights @ held_out.weights)
         self._falls = 0  # visits in a row
-        self._has_tried_end = self._is_trying_end = False
+        self._is_trying_end = False
+        self._loss_at_end: float | None = None  # once it has been tried
 
     def turning_back(self, position: int, level: Level | None, last: Level, best: Level) -> Level | None:
         if not self._is_trying_end:
             return super().turning_back(position, level, last, best)
-        self._is_trying_end, self._length = False, 1
-        return None if level and abs(level.mean - best.mean) <= self._chance else last
+        self._is_trying_end, self._length, self._loss_at_end = False, 1, level.mean if level else np.inf
+        return None if self._is_end_alike(best) else last
 
     def _wanted(self, level: Level, last: Level, best: Level) -> tuple[int, bool]:
         slope, room, end = self._slope(level, last, best), self._room(level), len(self._grid.levels) - 1
         is_steep, self._falls = slope > self._chance * level.size, self._falls + 1 if slope > 0 else 0
         if room <= 0 and self._overshot != end and self._is_nearly_full(level, best):
             return end - level.position, False
-        if not self._has_tried_end and end - level.position > STRIDE and self._has_levelled_off(level, last, best):
-            self._has_tried_end = self._is_trying_end = True
+        if end - level.position > STRIDE and self._has_levelled_off(level, last, best) and self._is_end_alike(best):
+            self._is_trying_end = True
             return end - level.position, False
         if self._falls >= _STEADY:
             return min(STRIDE, end - level.position), True
@@ -120,6 +121,10 @@ class TallLeaps(Leaps):
         """With most columns in? If the loss at alpha = 0 is the same too, the long way there holds only chance."""
         is_level = level.position - last.position >= STRIDE and max(level.mean, last.mean) - best.mean <= self._chance
         return is_level and self._grid.levels[-1] == 0 and level.size >= _MOSTLY_IN * self._run.problem.design.n_free
+
+    def _is_end_alike(self, best: Level) -> bool:
+        """As far as is known."""
+        return self._loss_at_end is None or abs(self._loss_at_end - best.mean) <= self._chance
 
     def _along_plateau(self, level: Level) -> int:
         """A concave penalty gives one fit over a long run of alphas, until a new column is about to enter."""

@@ -14,11 +14,9 @@ from .short_rows import ShortRows
 from .sparse_quadratic import Symmetric, among, bounded_move
 
 _NEGLIGIBLE = 1e-2  # of the mean curvature: a row with less is left out
-_MOST_SHARE = (
-    0.25  # of X's entries: with more in the triangle, conjugate gradients on X are cheaper, or take less memory
-)
-_FIRST_ROOM, _GROWTH = 6, 2  # entries for each column, enough for one factor and four numbers; and how that grows
-_SMALL_ROOM = 8192  # entries that stay in the cache, so that starting with fewer gains nothing
+_MOST_SHARE = 0.25  # of X's entries: with more pairs, conjugate gradients on X are cheaper, or take less memory
+_FIRST_ROOM, _GROWTH = 6, 2  # pairs for each column, enough for one factor and four numbers; and how that grows
+_SMALL_ROOM = 8192  # pairs that stay in the cache, so that starting with fewer gains nothing
 # A column of so few rows can gain curvature at any step. Once it has this many times the Hessian's, its own is used.
 _FEW_ROWS, _GROWN = 100, 1.5
 _STALE, _CURRENT, _TOO_SMALL = range(3)
