@@ -144,7 +144,8 @@ def test_many_rows_of_categories_meet_the_optimality_conditions(seed, hessians):
     ("n", "n_full", "n_empty_rows"),
     [(3 * BLOCK, 0, 0), (3 * BLOCK + 1, 1, 0), (3 * BLOCK - 5, 4, 0), (10_001, 6, 0), (7000, 3, 2 * BLOCK)],
 )
-def test_products_by_rows_keep_the_optimality_conditions(n, n_full, n_empty_rows):
+def test_products_by_rows_keep_the_optimality_conditions(monkeypatch, n, n_full, n_empty_rows):
+    monkeypatch.setattr(short_rows, "_LEAST_SCATTERED", 0)
     rng = np.random.default_rng(n_full)
     X = mixed(rng, n, [150, 8], n_full, n_empty_rows)
     y = X @ rng.standard_normal(X.shape[1]) + rng.standard_t(3, X.shape[0])
@@ -152,6 +153,13 @@ def test_products_by_rows_keep_the_optimality_conditions(n, n_full, n_empty_rows
     copied = np.diff(X.indptr) % n
     assert copied[model.coef_ != 0].sum() > copied.sum() / 2  # or they would be made by columns
     assert kkt_residual(model, X.toarray(), y) <= 1.01e-6
+
+
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_products_go_by_rows_only_if_a_columns_entries_lie_apart(is_sorted):
+    level = np.random.default_rng(0).integers(0, 200, 10_000)
+    X = sparse.csc_array((np.ones(len(level)), (np.arange(len(level)), np.sort(level) if is_sorted else level)))
+    assert short_rows.ShortRows.of(stored(X)).is_for_products != is_sorted
 
 
 @pytest.mark.filterwarnings("ignore:The cross-validated loss is least at the edge")

@@ -17,6 +17,10 @@ BLOCK = 4096  # rows, whose part of a vector stays in the nearest cache
 _LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick, and nothing needs the copy
 _MOST_IN_A_ROW = 40  # entries: a longer row has too many pairs for a sparse Hessian
 _LEAST_SHARE = 0.3  # of the copy's entries: with fewer in the chosen columns, a product is quicker column by column
+# So it is if a column's entries mostly share cache lines of the vector, as in sorted data. Rows need the first share
+# of entries that do not; or the second, from so many rows on, which leave the cache.
+_LEAST_SCATTERED, _LEAST_SCATTERED_UNCACHED, _UNCACHED_ROWS = 0.6, 0.3, 300_000
+_ROWS_IN_A_LINE = 8
 
 
 class ShortRows(NamedTuple):
@@ -29,12 +33,13 @@ class ShortRows(NamedTuple):
     values: Floats
     n_rows: int  # without the padding
     n_pairs: int  # of entries in one row
+    is_for_products: bool  # too, and not only for the Hessian
 
     @classmethod
     def of(cls, X: Columns) -> Self:
         if not _has_many_short_rows(X):
             nothing = np.empty(0, np.int64)
-            return cls(nothing, nothing, np.empty(0, np.uint16), np.empty(0, np.uint32), np.empty(0), 0, 0)
+            return cls(nothing, nothing, np.empty(0, np.uint16), np.empty(0, np.uint32), np.empty(0), 0, 0, False)
         n, n_rows = len(X.weights), int(X.indices.max()) + 1
         is_full = np.diff(X.indptr) == n_rows
         copied = np.flatnonzero(~is_full)
@@ -42,7 +47,8 @@ class ShortRows(NamedTuple):
         starts = np.append(copy.indptr[:-1:BLOCK], copy.nnz).astype(np.int64)
         lengths, columns = np.diff(copy.indptr).astype(np.int64), copied.astype(np.uint32)[copy.indices]
         rows, n_pairs = np.resize(np.arange(BLOCK, dtype=np.uint16), n).repeat(lengths), (lengths * (lengths - 1)).sum()
-        return cls(np.flatnonzero(is_full), starts, rows, columns, copy.data, n_rows, int(n_pairs) // 2)
+        full, is_scattered = np.flatnonzero(is_full), _is_scattered(X, copy.nnz)
+        return cls(full, starts, rows, columns, copy.data, n_rows, int(n_pairs) // 2, is_scattered)
 
 
 def _has_many_short_rows(X: Columns) -> bool:
@@ -52,10 +58,15 @@ def _has_many_short_rows(X: Columns) -> bool:
     return bool(np.square(np.bincount(X.indices)).sum() <= _MOST_IN_A_ROW * len(X.data))
 
 
+def _is_scattered(X: Columns, n_copied: int) -> bool:
+    least = _LEAST_SCATTERED if len(X.weights) < _UNCACHED_ROWS else _LEAST_SCATTERED_UNCACHED
+    return bool(np.count_nonzero(np.abs(np.diff(X.indices)) > _ROWS_IN_A_LINE) > least * n_copied)
+
+
 @inner_leaf
 def _is_quicker(X: Columns, short: ShortRows, chosen: Ints) -> bool:
     entries = 0
-    for j in chosen[: len(chosen) * (short.n_rows > 0)]:
+    for j in chosen[: len(chosen) * short.is_for_products]:
         count = X.indptr[j + 1] - X.indptr[j]
         entries += count * (count < short.n_rows)
     return entries > _LEAST_SHARE * len(short.values)
