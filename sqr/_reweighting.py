@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -13,7 +13,7 @@ from ._kernels import Loss
 from ._penalties import ADAPTIVE, Family
 from ._progress import Report, silent
 from ._solvers.admm import ADMM
-from ._solvers.base import Common, Solver
+from ._solvers.base import Common, NewSolver, Solver
 from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
@@ -219,15 +219,16 @@ class Reweighting:
         kind, given = self.problem.solver_kind, (self.y, self.problem.design.y_spread, self.problem.loss, start)
         if kind is ProximalNewton:
             solver: Solver = ProximalNewton(self.X, *given, self.row_weights)
-        elif kind is SparseDescent:
-            solver = SparseDescent(self.X, *given, self.problem.design.short_rows)
         elif kind is Simplex and self.problem.has_ties:
-            solver = TiedSimplex(self._whole_X(), *given, self.problem.default_solver_kind)
+            solver = TiedSimplex(self._whole_X(), *given, self._maker_of(self.problem.default_solver_kind))
         else:
-            solver = kind(self._whole_X(), *given)
+            solver = self._maker_of(kind)(self._whole_X(), *given)
         if self.watched is not None:
             solver.join(self.common, self.watched)
         return solver
+
+    def _maker_of(self, kind: type[Solver]) -> NewSolver:
+        return partial(SparseDescent, short=self.problem.design.short_rows) if kind is SparseDescent else kind
 
     def _whole_X(self) -> Columns:
         if self.row_weights:

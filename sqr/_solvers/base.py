@@ -1,7 +1,7 @@
 """What every solver offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -139,3 +139,6 @@ class Solver(ABC):
         fitted = np.empty(len(y))
         combine(self.X, chosen, coef, fitted)
         return np.subtract(y, fitted, out=fitted)
+
+
+NewSolver = Callable[[Columns, Floats, float, Loss, Floats], Solver]  # from the arguments of `Solver`

@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints, inlined, inner_leaf
+from .._compile import Floats, inlined, inner_leaf
 from .._kernels import PEAKS, Loss, derivatives
-from .._lanes import unsigned
-from .columns import Columns, combine
 
 ROW_COST = 20  # a row's derivatives and their search cost about as much as reading so many entries of X
 _CHUNK = 8192  # rows that stay in a core's own cache through the several loops over them
@@ -46,17 +44,6 @@ def finish_rows(loss: Loss, y: Floats, weights: Floats, rows: Rows) -> None:
         for i in range(len(own)):
             residual[i] = own[i] - residual[i]
         derivatives(loss, residual, weights[top : top + _CHUNK], slope, curvature)
-
-
-@inlined
-def recompute_rows(X: Columns, loss: Loss, y: Floats, columns: Ints, coef: Floats, rows: Rows, nonzero: Ints) -> None:
-    """From the `columns`, which include all that are in the model. The last argument is scratch, and may be those."""
-    count = 0
-    for j in unsigned(columns):
-        nonzero[np.uint64(count)] = j
-        count += coef[j] != 0.0
-    combine(X, nonzero[:count], coef, rows.residual)
-    finish_rows(loss, y, X.weights, rows)
 
 
 @inner_leaf

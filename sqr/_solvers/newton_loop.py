@@ -33,7 +33,7 @@ from .base import Task
 from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
 from .far_fits import PATIENCE, reach_of
-from .line_search import ROW_COST, Rows, advance, recompute_rows
+from .line_search import ROW_COST, Rows, advance, finish_rows
 from .optimality import (
     COUNT,
     IS_CURRENT,
@@ -165,8 +165,12 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
 @inlined
 def _recompute(X: Columns, loss: Loss, y: Floats, coef: Floats, rows: Rows, working: WorkingSet, nonzero: Ints) -> None:
     """The residuals and the working set's scores, exactly."""
-    columns = working.listed[: working.status[COUNT]]
-    recompute_rows(X, loss, y, columns, coef, rows, nonzero)
+    columns, count = working.listed[: working.status[COUNT]], 0
+    for j in unsigned(columns):
+        nonzero[np.uint64(count)] = j
+        count += coef[j] != 0.0
+    combine(X, nonzero[:count], coef, rows.residual)
+    finish_rows(loss, y, X.weights, rows)
     correlate(X, columns, rows.slope, working.score)
 
 

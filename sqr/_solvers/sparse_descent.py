@@ -248,10 +248,8 @@ class SparseDescent(SmoothSolver):
     That happens on a fit that nearly interpolates, where the Hessian is too ill-conditioned for anything else.
     """
 
-    def __init__(
-        self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, short: ShortRows | None = None
-    ) -> None:
-        self._short = short or ShortRows.of(X)
+    def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, short: ShortRows) -> None:
+        self._short = short
         super().__init__(X, y, spread, loss, start)
 
     def _prepare(self) -> None:

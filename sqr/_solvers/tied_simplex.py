@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compile import Floats
 from .._kernels import GAUSSIAN, REACHES, Loss
-from .base import Solver
+from .base import NewSolver, Solver
 from .columns import Columns
 from .lockstep import Steps
 from .penalty import Penalty
@@ -31,7 +31,7 @@ class _Magnified(NamedTuple):
 class TiedSimplex(Simplex):
     """After a proof, `scores` and `slopes` are still those of the last pivot."""
 
-    def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, smooth: type[Solver]) -> None:
+    def __init__(self, X: Columns, y: Floats, spread: float, loss: Loss, start: Floats, smooth: NewSolver) -> None:
         super().__init__(X, y, spread, loss, start)
         self._smooth = smooth
 
