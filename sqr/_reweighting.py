@@ -24,6 +24,7 @@ from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.row_weights import RowWeights
 from ._solvers.simplex import Simplex
 from ._solvers.sparse_descent import SparseDescent
+from ._solvers.sparse_newton import SparseNewton, is_worth_passes
 from ._solvers.tied_simplex import TiedSimplex
 from ._threads import in_pieces
 from ._weights import Structure, Weights
@@ -90,7 +91,8 @@ class Problem:
     def default_solver_kind(self) -> type[Solver]:
         """For a smoothed loss under an l1 penalty."""
         if self.design.has_rare_columns:
-            return SparseDescent
+            is_tall = not self.is_shown and is_worth_passes(self.design.short_rows, self.design.stored)
+            return SparseNewton if is_tall else SparseDescent
         if self.design.is_tall:
             return ProximalNewton
         return SparingNewton if self.newton is Newton and not self.is_shown else self.newton
@@ -228,7 +230,7 @@ class Reweighting:
         return solver
 
     def _maker_of(self, kind: type[Solver]) -> NewSolver:
-        return partial(SparseDescent, short=self.problem.design.short_rows) if kind is SparseDescent else kind
+        return partial(kind, short=self.problem.design.short_rows) if issubclass(kind, SparseDescent) else kind
 
     def _whole_X(self) -> Columns:
         if self.row_weights:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from reference import KERNEL_LAWS, PENALTIES, kkt_residual
 from scipy import optimize, sparse
-from sparse_designs import categories
+from sparse_designs import categories, mixed
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design
 from sqr._solvers import columns, pair_sums, short_rows, sparse_descent, sparse_gram, sparse_quadratic
@@ -41,20 +41,14 @@ def in_python(monkeypatch):
         yield
 
 
-def mixed(rng, n, levels, n_full, n_empty_rows=0):
-    """Factors and numbers in any order. Some rows have no level of a factor, and the last ones nothing at all."""
-    factors = categories(rng, n, levels)[:, 3:]
-    X = sparse.hstack([factors, rng.standard_normal((n, n_full))], format="csc")
-    return sparse.vstack([X[:, rng.permutation(X.shape[1])], sparse.csc_array((n_empty_rows, X.shape[1]))], "csc")
-
-
 @pytest.mark.parametrize(("n_full", "n_empty_rows"), [(0, 0), (1, 70), (3, 0)])
 @pytest.mark.parametrize(("levels", "room"), [([90], 7), ([60, 9], 8), ([6, 4, 3], 15)], ids=["one", "two", "direct"])
 def test_the_sums_of_pairs_are_the_hessian(levels, room, n_full, n_empty_rows, in_python):
     rng = np.random.default_rng(0)
     X = stored(mixed(rng, 300, levels, n_full, n_empty_rows))
     weights = rng.exponential(size=len(X.weights)) * (rng.random(len(X.weights)) < 0.7) * (X.weights > 0)
-    assert pair_sums.fill_gram(X, short_rows.ShortRows.of(X), weights, H := with_room(len(X.step), room * len(X.step)))
+    H, mean = with_room(len(X.step), room * len(X.step)), 0.25
+    assert pair_sums.fill_gram(X, short_rows.ShortRows.of(X), mean * weights, mean, H)
     dense = with_ones(X)
     whole = dense.T @ (weights[:, None] * dense)
     assert H.starts[-1] == np.count_nonzero(np.triu(whole, 1))
@@ -68,7 +62,7 @@ def test_too_little_room_is_reported_and_never_overrun(in_python):
     short, weights, dense = short_rows.ShortRows.of(X), X.weights, with_ones(X)
     needed = np.count_nonzero(np.triu(dense.T @ (weights[:, None] * dense), 1))
     for room in (*range(0, 2 * needed, 17), needed - 1, needed):
-        assert pair_sums.fill_gram(X, short, weights, with_room(len(X.step), room)) == (room >= needed)
+        assert pair_sums.fill_gram(X, short, weights, 1.0, with_room(len(X.step), room)) == (room >= needed)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -19,13 +19,11 @@ from .lockstep import Steps
 from .penalty import Penalty
 from .quadratic import with_block
 from .row_weights import RowWeights
-from .smooth import SmoothSolver
+from .smooth import OVERSHOOT, SmoothSolver, share_to_keep
 from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residuals, plan, rounding_noise, sample_size
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
-_OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
-_MILDEST_CUT, _DEEPEST_CUT = 0.5, 0.1  # of that step
-_GROWTH = 3.0  # no step is then longer, but this limit grows with each: a rare column's loss has long flat stretches
+_GROWTH = 3.0  # no step is longer than one that was cut back, but this limit grows: a rare column's loss has long flats
 _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy is used only for screening
 
 
@@ -103,10 +101,10 @@ class ProximalNewton(SmoothSolver):
                 is_slow, passes = passes >= ROUGH_PASSES, passes + 1
                 found, is_exact = yield from self._evaluate(coef, step.near, step.is_exact, step.threshold, is_slow)
                 trial, end = corrected(task, at, step, share, _as_model(coef, found, is_exact), self._rows)
-                if end <= _OVERSHOOT * abs(step.slope) + step.slack:
+                if end <= OVERSHOOT * abs(step.slope) + step.slack:
                     at = trial._replace(hessian=with_block(trial.hessian, found.sampled, found.hessian))
                     break
-                share *= min(_MILDEST_CUT, max(_DEEPEST_CUT, abs(step.slope) / (abs(step.slope) + end)))
+                share *= share_to_keep(abs(step.slope), end)
                 radius = share * length
 
     def _anchor_slopes(self) -> Floats:

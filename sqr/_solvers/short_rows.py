@@ -86,20 +86,29 @@ def _four_full(X: Columns, four: Any, top: int) -> tuple[Floats, Floats, Floats,
     return data[at[a] + top :], data[at[b] + top :], data[at[c] + top :], data[at[d] + top :]
 
 
+@inner
+def stored_factors(X: Columns, chosen: Ints, coef: Floats) -> tuple[Floats, float]:
+    """Those coefficients as factors of the stored columns, and what their centring adds to each row."""
+    factors, offset = np.zeros(len(X.step)), 0.0
+    for j in chosen:
+        factors[j] = coef[j] * X.inverse_sd[j]
+        offset -= factors[j] * X.center[j]
+    return factors, offset
+
+
 @inner_leaf
-def _combine_stored(X: Columns, short: ShortRows, factors: Floats, offset: float, out: Floats) -> None:
-    for top in range(0, len(out), BLOCK):
-        block, (height, entries) = out[top : top + BLOCK], block_of(short, top)
-        for i in range(len(block)):
-            block[i] = offset
-        for a in range(0, len(short.full), 4):
-            j0, j1, j2, j3 = four = four_of(short.full, a, 1)
-            x0, x1, x2, x3 = _four_full(X, four, top)
-            c0, c1, c2, c3 = factors[j0], factors[j1] * (j1 > j0), factors[j2] * (j2 > j1), factors[j3] * (j3 > j2)
-            for i in range(height):
-                block[i] += c0 * x0[i] + c1 * x1[i] + c2 * x2[i] + c3 * x3[i]
-        for at in entries:
-            block[short.rows[at]] += factors[short.columns[at]] * short.values[at]
+def combine_block(X: Columns, short: ShortRows, top: int, factors: Floats, offset: float, block: Floats) -> None:
+    height, entries = block_of(short, top)
+    for i in range(len(block)):
+        block[i] = offset
+    for a in range(0, len(short.full), 4):
+        j0, j1, j2, j3 = four = four_of(short.full, a, 1)
+        x0, x1, x2, x3 = _four_full(X, four, top)
+        c0, c1, c2, c3 = factors[j0], factors[j1] * (j1 > j0), factors[j2] * (j2 > j1), factors[j3] * (j3 > j2)
+        for i in range(height):
+            block[i] += c0 * x0[i] + c1 * x1[i] + c2 * x2[i] + c3 * x3[i]
+    for at in entries:
+        block[short.rows[at]] += factors[short.columns[at]] * short.values[at]
 
 
 @inner
@@ -108,31 +117,33 @@ def combine_quickly(X: Columns, short: ShortRows, chosen: Ints, coef: Floats, ou
     if not _is_quicker(X, short, chosen):
         combine(X, chosen, coef, out)
         return
-    factors, offset = np.zeros(len(X.step)), 0.0
-    for j in chosen:
-        factors[j] = coef[j] * X.inverse_sd[j]
-        offset -= factors[j] * X.center[j]
-    _combine_stored(X, short, factors, offset, out)
+    factors, offset = stored_factors(X, chosen, coef)
+    for top in range(0, len(out), BLOCK):
+        combine_block(X, short, top, factors, offset, out[top : top + BLOCK])
 
 
 @inner_leaf
-def _add_products(X: Columns, short: ShortRows, v: Floats, products: Floats) -> float:
-    """Of v and every stored column. Returns the sum of v."""
-    v_sum = 0.0
-    for top in range(0, len(v), BLOCK):
-        block, (height, entries) = v[top : top + BLOCK], block_of(short, top)
-        for a in range(0, len(short.full), 4):
-            j0, j1, j2, j3 = four = four_of(short.full, a, 1)
-            x0, x1, x2, x3 = _four_full(X, four, top)
-            s0, s1, s2, s3 = products[j0], products[j1], products[j2], products[j3]
-            for i in range(height):
-                own = block[i]
-                s0, s1, s2, s3 = s0 + own * x0[i], s1 + own * x1[i], s2 + own * x2[i], s3 + own * x3[i]
-            products[j0], products[j1], products[j2], products[j3] = s0, s1, s2, s3
-        v_sum += total(block)
-        for at in entries:
-            products[short.columns[at]] += short.values[at] * block[short.rows[at]]
-    return v_sum
+def correlate_block(X: Columns, short: ShortRows, top: int, block: Floats, products: Floats) -> None:
+    """Add its products with every stored column, and to the last its sum."""
+    height, entries = block_of(short, top)
+    for a in range(0, len(short.full), 4):
+        j0, j1, j2, j3 = four = four_of(short.full, a, 1)
+        x0, x1, x2, x3 = _four_full(X, four, top)
+        s0, s1, s2, s3 = products[j0], products[j1], products[j2], products[j3]
+        for i in range(height):
+            own = block[i]
+            s0, s1, s2, s3 = s0 + own * x0[i], s1 + own * x1[i], s2 + own * x2[i], s3 + own * x3[i]
+        products[j0], products[j1], products[j2], products[j3] = s0, s1, s2, s3
+    products[-1] += total(block)
+    for at in entries:
+        products[short.columns[at]] += short.values[at] * block[short.rows[at]]
+
+
+@inner_leaf
+def standardise(X: Columns, chosen: Ints, products: Floats, out: Floats) -> None:
+    """From the sums of `correlate_block` to those of `correlate`."""
+    for j in chosen:
+        out[j] = (products[j] * (j < len(products) - 1) - X.center[j] * products[-1]) * X.inverse_sd[j]
 
 
 @inner
@@ -142,6 +153,6 @@ def correlate_quickly(X: Columns, short: ShortRows, chosen: Ints, v: Floats, out
         correlate(X, chosen, v, out)
         return
     products = np.zeros(len(X.step))
-    v_sum = _add_products(X, short, v, products)
-    for j in chosen:
-        out[j] = (products[j] - X.center[j] * v_sum) * X.inverse_sd[j]
+    for top in range(0, len(v), BLOCK):
+        correlate_block(X, short, top, v[top : top + BLOCK], products)
+    standardise(X, chosen, products, out)

@@ -1,10 +1,11 @@
 """What the solvers of a smoothed loss share."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
 
-from .._compile import Floats, inner_leaf
+from .._compile import Floats, compiled_leaf, inner_leaf
 from .._kernels import Loss, derivatives
 from .base import Solver, Task
 from .line_search import Rows
@@ -15,6 +16,8 @@ from .penalty import Penalty
 LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
 _NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
+OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
+_MILDEST_CUT, _DEEPEST_CUT = 0.5, 0.1  # of that step
 
 
 @inner_leaf
@@ -29,6 +32,22 @@ def damping(curvature: float, spread: float, kkt: float) -> float:
 @inner_leaf
 def is_narrow(loss: Loss, spread: float) -> bool:
     return loss.bandwidth < _NARROW * spread
+
+
+@compiled_leaf
+def slope_on_the_way(coef: Floats, score: Floats, penalty: Floats, origin: Floats, goal: Floats, side: float) -> float:
+    """The objective's, from origin to goal: just after `coef` if `side` is 1, and just before it if -1."""
+    slope = 0.0
+    for j in range(len(goal)):
+        move = goal[j] - origin[j]
+        if move != 0.0:
+            slope += (math.copysign(penalty[j], coef[j] if coef[j] != 0.0 else side * move) - score[j]) * move
+    return slope
+
+
+def share_to_keep(descent: float, end: float) -> float:
+    """Of a step that overshot, by the secant between the slopes at its two ends."""
+    return min(_MILDEST_CUT, max(_DEEPEST_CUT, descent / (descent + end)))
 
 
 class SmoothSolver(Solver):

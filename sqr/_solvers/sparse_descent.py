@@ -24,11 +24,11 @@ from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, viol
 from .penalty import Penalty
 from .short_rows import ShortRows, combine_quickly, correlate_quickly
 from .smooth import SmoothSolver, damping, is_narrow
-from .sparse_gram import Gram, KeptGram, is_ready, mark_stale, newton_move
-from .sparse_sweep import room_to_pick, sweep
+from .sparse_gram import Gram, KeptGram, is_ready, mark_stale, newton_move, ridges_for_old
+from .sparse_sweep import OF_TARGET, room_to_pick, sweep
 
 _FINISHED, _PAUSED, _GIVEN_UP = range(3)
-_OF_TARGET, _OF_KKT = 0.3, 0.01  # a sweep skips a column whose violation is below either share
+_OF_KKT = 0.01  # a sweep also skips a column whose violation is below this share
 _SLOW_SWEEP = 0.2  # a sweep that leaves more than this share of the KKT residual is followed by a Newton step
 _COMMON = 10.0  # rows within a bandwidth, with which a column's loss is smooth enough for Newton's step alone
 _STALE = 0.25  # of the KKT residual: an iteration that leaves more is followed by a fresh Hessian
@@ -109,8 +109,9 @@ def _newton_step(
     size, wide = len(support), np.empty(len(coef))
     curvature, mean, most = rows.curvature, total(rows.curvature), _MOST_PRODUCTS
     ridge = damping(mean, spread, kkt / reach)
-    if reach == 1.0 and is_ready(gram, X, short, curvature, mean, change):
-        move = newton_move(X, gram.hessian, curvature, mean, ridge, support, coef, score, penalty)
+    if reach == 1.0 and is_ready(gram, X, short, curvature, mean):
+        ridges = ridges_for_old(X, gram.hessian, curvature, mean, ridge, support)
+        move = newton_move(X, gram.hessian, mean, support, ridges, coef, score, penalty)
     else:
         if reach > 1.0:
             curvature, most = np.empty(len(change)), _FAR_EFFORT * most
@@ -171,7 +172,7 @@ def _descend(
     distinct = without_duplicates(X, coef, working, penalty, positive, probe)
     scratch, made = (np.empty(n), room_to_pick(X, distinct)), 0
     while done < max_iter and made <= passes:
-        least, most_rows = max(_OF_TARGET * target, _OF_KKT * kkt), n if is_slow else common
+        least, most_rows = max(OF_TARGET * target, _OF_KKT * kkt), n if is_slow else common
         has_left, has_moved = sweep(X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch)
         before, reach = kkt, 1.0
         if has_moved or not has_left:

@@ -13,7 +13,6 @@ from .pair_sums import fill_gram
 from .short_rows import ShortRows
 from .sparse_quadratic import Symmetric, among, bounded_move
 
-_NEGLIGIBLE = 1e-2  # of the mean curvature: a row with less is left out
 _MOST_SHARE = 0.25  # of X's entries: with more pairs, conjugate gradients on X are cheaper, or take less memory
 _FIRST_ROOM, _GROWTH = 6, 2  # pairs for each column, enough for one factor and four numbers; and how that grows
 _SMALL_ROOM = 8192  # pairs that stay in the cache, so that starting with fewer gains nothing
@@ -56,14 +55,27 @@ def mark_stale(gram: Gram) -> None:
     gram.state[0] = _STALE if gram.state[0] == _CURRENT else gram.state[0]
 
 
+@inner_leaf
+def mark_made(gram: Gram, has_room: bool) -> None:
+    gram.state[0] = _CURRENT if has_room else _TOO_SMALL
+
+
+@inner_leaf
+def is_stale(gram: Gram) -> bool:
+    return gram.state[0] == _STALE  # type: ignore[no-any-return]
+
+
+@inner_leaf
+def lacks_room(gram: Gram) -> bool:
+    return gram.state[0] == _TOO_SMALL  # type: ignore[no-any-return]
+
+
 @inner
-def is_ready(gram: Gram, X: Columns, short: ShortRows, curvature: Floats, mean: float, weights: Floats) -> bool:
-    """Form the Hessian anew if it is stale. False if there is no room for it. The last argument is scratch space."""
-    if gram.state[0] == _STALE:
-        for i in range(len(weights)):
-            weights[i] = curvature[i] / mean if curvature[i] > _NEGLIGIBLE * mean * X.weights[i] else 0.0
-        gram.state[0] = _CURRENT if fill_gram(X, short, weights, gram.hessian) else _TOO_SMALL
-    return gram.state[0] == _CURRENT  # type: ignore[no-any-return]
+def is_ready(gram: Gram, X: Columns, short: ShortRows, curvature: Floats, mean: float) -> bool:
+    """Form the Hessian anew if it is stale. False if there is no room for it."""
+    if is_stale(gram):
+        mark_made(gram, fill_gram(X, short, curvature, mean, gram.hessian))
+    return not lacks_room(gram)
 
 
 @inner_leaf
@@ -75,25 +87,36 @@ def _own_curvature(X: Columns, j: int, curvature: Floats) -> float:
 
 
 @inner
+def ridges_for_old(
+    X: Columns, hessian: Symmetric, curvature: Floats, mean: float, ridge: float, support: Ints
+) -> Floats:
+    """`ridge`, and what each column has gained since the Hessian was made."""
+    ridges = np.empty(len(support))
+    for a, j in enumerate(support):
+        own = _own_curvature(X, j, curvature) if X.indptr[j + 1] - X.indptr[j] < _FEW_ROWS else 0.0
+        known = mean * hessian.diagonal[j]
+        ridges[a] = ridge + ((own - known) * X.inverse_sd[j] ** 2 if own > _GROWN * known else 0.0)
+    return ridges
+
+
+@inner
 def newton_move(
     X: Columns,
     hessian: Symmetric,
-    curvature: Floats,
     mean: float,
-    ridge: float,
     support: Ints,
+    ridges: Floats,
     coef: Floats,
     score: Floats,
     penalty: Floats,
 ) -> Floats:
-    """Of the support, with its signs fixed. `mean` is the total of the rows' weighted `curvature`."""
+    """Of the support, with its signs fixed and `ridges` added to its diagonal. `mean` is the rows' mean curvature."""
     size, ones, H = len(support), len(coef) - 1, among(hessian, support)
     pull, bounds = np.empty(size), np.zeros(size)
     for a in range(size):
         j = support[a]
         sd, center = 1.0 / X.inverse_sd[j], 0.0 if j == ones else X.center[j]
-        own = _own_curvature(X, j, curvature) / mean if X.indptr[j + 1] - X.indptr[j] < _FEW_ROWS else 0.0
-        H.diagonal[a] = (own if own > _GROWN * H.diagonal[a] else H.diagonal[a]) + ridge / mean * sd * sd
+        H.diagonal[a] += ridges[a] / mean * sd * sd
         pull[a] = ((score[j] - np.copysign(penalty[j], coef[j])) * sd + center * score[ones]) / mean
         bounds[a] = -coef[j] * X.inverse_sd[j] if penalty[j] > 0.0 else 0.0
     move, shift = bounded_move(H, pull, bounds), 0.0

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner, inner_leaf
+from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
-from .columns import Columns, is_full
+from .base import Task
+from .columns import Columns, dot, is_full
 from .line_search import Rows, part_of
 from .optimality import violation
 
+OF_TARGET = 0.3  # a sweep skips a column whose violation is below this share
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
 _COORDINATE_SHARE = 0.05  # of its violation: the next coordinates' moves undo any more accuracy
 
@@ -120,3 +122,29 @@ def sweep(
             coef[intercept] += (new - coef[j]) * gain * X.center[j]
         coef[j], has_moved = new, True
     return has_left, has_moved
+
+
+@OneSignature
+@compiled
+def sweep_residuals(task: Task, coef: Floats, residual: Floats, columns: Ints) -> None:
+    """`sweep`, where no slopes and curvatures are kept. The intercept may not be among the columns."""
+    (X, _, loss, spread, penalty, positive, _), tol, longest = task, OF_TARGET * task.tol, 0
+    for j in columns:
+        longest = max(longest, X.indptr[j + 1] - X.indptr[j])
+    picked = np.empty((5, longest))
+    for j in columns:
+        start, count, gain = X.indptr[j], X.indptr[j + 1] - X.indptr[j], X.inverse_sd[j]
+        own = Rows(picked[0, :count], picked[1, :count], picked[2, :count])
+        values, weights = picked[3, :count], picked[4, :count]
+        for at in range(count):
+            i = np.uint64(X.indices[start + at])
+            own.residual[at], weights[at], values[at] = residual[i], X.weights[i], gain * X.data[start + at]
+        derivatives(loss, own.residual, weights, own.slope, own.curvature)
+        score = dot(own.slope, values, count)
+        if violation(coef[j], score, penalty[j], positive) <= tol:
+            continue
+        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], penalty[j], positive, tol)
+        for at in range(count):
+            residual[np.uint64(X.indices[start + at])] = own.residual[at]
+        coef[-1] += (new - coef[j]) * gain * X.center[j]
+        coef[j] = new

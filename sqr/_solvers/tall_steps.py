@@ -16,7 +16,7 @@ from .base import Task
 from .coarse import TINY
 from .optimality import WATCHED, violation
 from .quadratic import learn_from_step, minimise
-from .smooth import damping
+from .smooth import damping, slope_on_the_way
 from .tall_pass import SCREENING_ERROR
 
 FIRST_RATE = 0.1  # the share of the KKT residual that a step usually leaves
@@ -70,17 +70,6 @@ def kkt_residuals(coef: Floats, score: Floats, error: Floats, penalty: Floats, p
             most = max(most, violation(coef[j], extreme, penalty[j], positive))
         likely = max(likely, violation(coef[j], score[j], penalty[j], positive))
     return most, likely
-
-
-@inner_leaf
-def _slope(at: Model, penalty: Floats, origin: Floats, goal: Floats, side: float) -> float:
-    """Of the objective on the way from origin to goal: just after `at` if `side` is 1, and just before it if -1."""
-    slope = 0.0
-    for j in range(len(goal)):
-        move = goal[j] - origin[j]
-        if move != 0.0:
-            slope += (math.copysign(penalty[j], at.coef[j] if at.coef[j] != 0.0 else side * move) - at.score[j]) * move
-    return slope
 
 
 @compiled_leaf
@@ -150,7 +139,7 @@ def _plan(
     elif is_far:
         sample = min(sample, _SAMPLE * size)
     threshold = (at.curvature + TINY) / sample if at.is_stale or is_far or at.curvature == 0.0 else np.inf
-    slope = _slope(at, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
+    slope = slope_on_the_way(at.coef, at.score, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
     return is_exact, threshold, sample, kkt, noise, slope, slack
 
 
@@ -188,7 +177,7 @@ def _correct(task: Task, at: Model, step: Step, share: float, found: Model, rows
     elif is_telling and is_known:
         learn_from_step(hessian, move, gain * expected, fall)
     is_stale = is_telling and miss > min(_SLOW * fresh, _SLOWEST)
-    return rate, is_stale, _slope(found, task.penalty, at.coef, step.goal, -1.0)
+    return rate, is_stale, slope_on_the_way(found.coef, found.score, task.penalty, at.coef, step.goal, -1.0)
 
 
 def corrected(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[Model, float]:
