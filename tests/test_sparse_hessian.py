@@ -136,7 +136,7 @@ def test_many_rows_of_categories_meet_the_optimality_conditions(seed, hessians):
 
 @pytest.mark.parametrize(
     ("n", "n_full", "n_empty_rows"),
-    [(3 * BLOCK, 0, 0), (3 * BLOCK + 1, 1, 0), (3 * BLOCK - 5, 4, 0), (10_001, 6, 0), (7000, 3, 2 * BLOCK)],
+    [(12 * BLOCK, 0, 0), (12 * BLOCK + 1, 1, 0), (12 * BLOCK - 5, 4, 0), (10_001, 6, 0), (7000, 3, 8 * BLOCK)],
 )
 def test_products_by_rows_keep_the_optimality_conditions(monkeypatch, n, n_full, n_empty_rows):
     monkeypatch.setattr(short_rows, "_LEAST_SCATTERED", 0)

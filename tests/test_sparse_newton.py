@@ -51,7 +51,8 @@ def drawn(seed, levels=(150, 8)):
 @pytest.mark.usefixtures("for_any_fit")
 @pytest.mark.parametrize("kernel", KERNEL_LAWS)
 @pytest.mark.parametrize(
-    ("n", "n_full", "n_empty_rows"), [(3 * BLOCK, 0, 0), (3 * BLOCK + 1, 1, 0), (ROWS + 1, 6, 0), (7000, 3, 2 * BLOCK)]
+    ("n", "n_full", "n_empty_rows"),
+    [(12 * BLOCK, 0, 0), (12 * BLOCK + 1, 1, 0), (ROWS + 1, 6, 0), (7000, 3, 8 * BLOCK)],
 )
 def test_its_own_steps_reach_the_optimum(calls, kernel, n, n_full, n_empty_rows):
     rng = np.random.default_rng(n_full)

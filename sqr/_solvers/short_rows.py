@@ -13,7 +13,7 @@ from .._compile import Floats, Ints, inlined, inner, inner_leaf
 from .columns import Columns, combine, correlate, four_of, stored_matrix, total
 from .sparse_quadratic import Places
 
-BLOCK = 4096  # rows, whose part of a vector stays in the nearest cache
+BLOCK = 1024  # rows, whose parts of three vectors stay in the nearest cache
 _LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick, and nothing needs the copy
 _MOST_IN_A_ROW = 40  # entries: a longer row has too many pairs for a sparse Hessian
 _LEAST_SHARE = 0.3  # of the copy's entries: with fewer in the chosen columns, a product is quicker column by column
