@@ -12,6 +12,9 @@ _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one 
 _MOSTLY_IN = 0.8  # of the columns: the fit at alpha = 0 then costs little more than the next
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
 _STEADY = 3  # visits in a row that were each the best so far: the slope is then no accident, however gentle
+# A flood: so many columns, and at least the second share of those that are in. One of noise costs about the third, in
+# scales over rows.
+_LEAST_FLOOD, _FLOOD_SHARE, _COST_OF_NOISE = 100, 0.5, 0.2
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
 _FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
 _FOOT = 0.004  # likewise: a slower fall may be chance
@@ -46,8 +49,12 @@ class Leaps:
     def turning_back(self, position: int, level: Level | None, last: Level, best: Level) -> Level | None:
         """The level to go on from, if the one just visited at `position` shows that a leap was a mistake."""
         if origin := self._origin_of_mistake(level, last, best):
-            self._length, self._overshot, self._steep_from = 1, position, []
+            self._length, self._overshot, self._steep_from = 1, position, self._still_in_doubt(origin)
         return origin
+
+    def _still_in_doubt(self, origin: Level) -> list[Level]:
+        """Where any leap began that may yet prove a mistake, after a turn to that level."""
+        return []
 
     def _slope(self, level: Level, last: Level, best: Level) -> float:
         """The fall of the loss for each alpha, if a leap may follow it; else 0."""
@@ -100,16 +107,31 @@ class TallLeaps(Leaps):
             self._is_trying_end = True
             return end - level.position, False
         if self._falls >= _STEADY:
-            return min(STRIDE, end - level.position), True
+            return self._short_of_flood(min(STRIDE, end - level.position), level, last), True
         if level.mean == last.mean:
             return self._along_plateau(level), False
-        return min(STRIDE if is_steep or level is not best else 1, room), is_steep
+        return self._short_of_flood(min(STRIDE if is_steep or level is not best else 1, room), level, last), is_steep
+
+    def _short_of_flood(self, length: int, level: Level, last: Level) -> int:
+        """A flood of noise can cost more than all other visits. Signals would keep the loss falling as it last did."""
+        paid_for = _fall(level, last) * length / (_COST_OF_NOISE / _CHANCE * self._chance)
+        most = max(_LEAST_FLOOD, _FLOOD_SHARE * level.size, paid_for)
+        if length <= 1 or self._run.problem.design.n_free - level.size <= most:
+            return length
+        entries, alphas = self._run.waiting_levels()[1], self._grid.levels[level.position + 1 :][:length]
+        return sum(int(np.count_nonzero(entries > alpha) <= most) for alpha in alphas)
+
+    def _still_in_doubt(self, origin: Level) -> list[Level]:
+        return [earlier for earlier in self._steep_from if earlier.position < origin.position]
 
     def _origin_of_mistake(self, level: Level | None, last: Level, best: Level) -> Level | None:
         if self._steep_from:
-            is_flood = level is not None and level.size > best.size + _FEW_ENTERING  # its loss may have undone a gain
-            has_risen = level is None or level.mean > best.mean + (0.0 if is_flood else self._chance)
-            return self._steep_from[0] if has_risen else None
+            if level is None:
+                return self._steep_from[-1]
+            if level.position < self._overshot:  # a step from the turn: unless it falls, the minimum may lie before
+                return self._steep_from[-1] if level.mean >= best.mean else None
+            has_grown = level.size > best.size + _FEW_ENTERING  # those columns' loss may have undone a gain
+            return self._steep_from[-1] if level.mean > best.mean + (0.0 if has_grown else self._chance) else None
         return last if self._length > 1 and (level is None or level.mean < best.mean - self._chance) else None
 
     def _is_nearly_full(self, level: Level, best: Level) -> bool:

@@ -27,6 +27,7 @@ _STOP_FALL, _STOP_EVIDENCE, _STOP_GROWTH = 1.3, 2.0, 10
 _DEAR_FALL, _DEAR_EVIDENCE, _DEAR_GROWTH = 1.1, 3.0, 40
 _RIDGE_FALL = 4.0  # stands in for that growth with a ridge term on wide data, where all columns may be in already
 _MANY_ROWS = 20_000  # held out, from which the walk leaps wherever it can
+_LONG_ROWS = 10  # sparse entries, beside which a few more numbers for each row take little memory
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
@@ -90,13 +91,16 @@ class Walk:
         self._test = ScoreTest(problem, self.runs, held_out.weights) if self._is_tall else None
         self._ahead: deque[Level] = deque()
         self._passed: dict[int, Level] = {}  # by position: fitted before the walk turned back
+        # The score test reads the solvers' own state; and beside a narrow X, the levels' residuals are large.
+        is_narrow = problem.design.is_tall or 0 < len(problem.design.stored.data) < _LONG_ROWS * len(held_out.weights)
+        self._keeps_passed = not (self._is_tall and is_narrow)
 
     def __iter__(self) -> Iterator[Level]:
         index, last, leaps = 0, None, self._leaps
         while True:
             level = self._visit(index, last)
             if last and (origin := leaps.turning_back(index, level, last, self.best)):
-                if not self._is_tall:  # there, the leaps and the score test read the solvers' own state
+                if self._keeps_passed:
                     self._passed |= {own.position: own for own in (last, level) if own and own is not origin}
                 index, last = origin.position + 1, origin
                 self.best: Level = min(self.best, origin, key=lambda other: other.position)

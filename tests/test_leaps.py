@@ -55,6 +55,54 @@ def test_a_sharp_minimum_at_the_foot_of_a_steep_slope_is_found_wherever_it_lies(
         assert (np.diff(model.alphas_) < 0).all()
 
 
+@pytest.fixture
+def fitted(monkeypatch):
+    """Every level that the folds fit, also those that a turn takes back."""
+    fit_ahead, levels = _walk.Walk._fit_ahead, []
+
+    def noting(*given):
+        levels.extend(found := list(fit_ahead(*given)))
+        return found
+
+    monkeypatch.setattr(_walk.Walk, "_fit_ahead", noting)
+    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
+    return levels
+
+
+def test_a_turn_goes_back_two_leaps_only_if_the_step_after_the_first_does_not_fall(monkeypatch, fitted):
+    X, y, _ = draw("weak signals")
+    visit, landing = _walk.Walk._visit, 1 + 2 * STRIDE
+    for foot in (landing - 1, landing + 1):
+
+        def reshaped(walk, index, last, foot=foot):
+            mean, size = 100.0 + abs(foot - index), 5 + 10 * max(index - foot, 0)
+            return visit(walk, index, None)._replace(mean=mean, size=size)
+
+        monkeypatch.setattr(_walk.Walk, "_visit", reshaped)
+        fitted.clear()
+        assert SmoothedQuantileRegressorCV(scale=1, bandwidth=0.5).fit(X[:500], y[:500]).cv_mean_.min() == 100
+        positions = [level.position for level in fitted]
+        assert (landing - 2 in positions) == (foot < landing)
+        assert len(set(positions)) == len(positions)
+
+
+def test_no_leap_lands_in_a_flood_of_noise(monkeypatch, fitted):
+    def largest_fits():
+        for seed in range(4):
+            rng = np.random.default_rng(seed)
+            X = rng.standard_normal((2500, 2000))
+            fitted.clear()
+            model = SmoothedQuantileRegressorCV(penalty="l1", scale=1, bandwidth=0.4)
+            model.fit(X, X[:, :10] @ rng.normal(0, 1, 10) + rng.standard_t(3, len(X)))
+            yield max(level.size for level in fitted), model.alpha_
+
+    sizes, alphas = zip(*largest_fits(), strict=True)
+    monkeypatch.setattr(_leaps, "_LEAST_FLOOD", np.inf)
+    flooded_sizes, same_alphas = zip(*largest_fits(), strict=True)
+    assert max(sizes) < 0.8 * max(flooded_sizes)
+    assert alphas == same_alphas
+
+
 def many_signals(sizes, n=2000, p=250):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, p))
