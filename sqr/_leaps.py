@@ -12,9 +12,8 @@ _FEW_LEFT = 10  # columns: with no more to come, no alpha can beat the last one 
 _MOSTLY_IN = 0.8  # of the columns: the fit at alpha = 0 then costs little more than the next
 _CHANCE = 3.0  # in scales over rows: what a column or two can gain or lose by chance
 _STEADY = 3  # visits in a row that were each the best so far: the slope is then no accident, however gentle
-# A flood: so many columns, and at least the second share of those that are in. One of noise costs about the third, in
-# scales over rows.
-_LEAST_FLOOD, _FLOOD_SHARE, _COST_OF_NOISE = 100, 0.5, 0.2
+_LEAST_FLOOD, _FLOOD_SHARE = 100, 0.5  # columns that enter in one leap, and their share of those that are in
+_COST_OF_NOISE = 0.07  # of what chance can gain: about what the loss rises for each column of noise that enters
 _MANY_COLUMNS = 50  # in the Lasso: a solve then costs little more for going farther
 _FALL_PER_SKIP = 0.02  # in scales: an alpha is skipped for each such fall of the loss from one alpha to the next
 _FOOT = 0.004  # likewise: a slower fall may be chance
@@ -114,7 +113,7 @@ class TallLeaps(Leaps):
 
     def _short_of_flood(self, length: int, level: Level, last: Level) -> int:
         """A flood of noise can cost more than all other visits. Signals would keep the loss falling as it last did."""
-        paid_for = _fall(level, last) * length / (_COST_OF_NOISE / _CHANCE * self._chance)
+        paid_for = _fall(level, last) * length / (_COST_OF_NOISE * self._chance)
         most = max(_LEAST_FLOOD, _FLOOD_SHARE * level.size, paid_for)
         if length <= 1 or self._run.problem.design.n_free - level.size <= most:
             return length

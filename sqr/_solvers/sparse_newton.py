@@ -25,10 +25,9 @@ from .sparse_sweep import sweep_residuals
 
 _Result = TypeVar("_Result")
 
-_LEAST_ROWS, _MOST_IN_A_ROW = 100_000, 12  # with fewer the vectors are cached; with more, a Hessian is too dear
-# A pass reads all columns, so the model must have this share of its cost. The others are in scattered entries: the
-# cost of a row's derivatives, and of an entry of a full column.
-_LEAST_SHARE, _ROW_COST, _FULL_COST = 0.6, 2, 0.25
+_LEAST_ROWS, _MOST_IN_A_ROW = 100_000, 12  # fewer rows stay in cache; longer ones make a Hessian too dear
+_LEAST_SHARE = 0.6  # of a pass's cost that the model must account for, since a pass reads the other columns too
+_ROW_COST, _FULL_COST = 2, 0.25  # in scattered entries: a row's derivatives, and an entry of a full column
 _MOST_STEPS, _MOST_TRIALS = 12, 4  # an ordinary solve takes three or four steps, and a step one trial
 _RARE = 50.0  # rows within a bandwidth: with fewer, a column's curvature says little of a long move
 _LONG_MOVE = 0.1  # in bandwidths: a rare column that goes farther then gets an exact coordinate step
@@ -119,7 +118,7 @@ class SparseNewton(SparseDescent):
             self._mean = 0.0
         elif not self._mean:
             self._evaluate(task, with_hessian=False)
-        while self._mean:
+        while self._mean > 0:
             kkt = _kkt_residual(columns, self.coef, score, task.penalty, task.positive)
             if kkt <= tol or done >= max_iter:
                 return kkt, done
