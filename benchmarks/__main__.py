@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from sqr import SmoothedQuantileRegressor
 
-from . import accuracy, cases, early_stop, large, peers, penalties, scaling, speed, studies, tables
+from . import accuracy, cases, early_stop, growth, large, peers, penalties, scaling, speed, studies, tables
 
-_PARTS = ("penalties", "speed", "large", "scaling", "early_stop", "accuracy", "studies")
+_PARTS = ("penalties", "speed", "large", "growth", "scaling", "early_stop", "accuracy", "studies")
 
 
 def _plot(frame: pd.DataFrame) -> Figure:
@@ -77,10 +77,11 @@ def main() -> None:
         "accuracy": lambda: accuracy.measure(
             [next(tables.shipped())] if arguments.smoke else [*tables.shipped(), *tables.from_files(arguments.data)]
         ),
+        "growth": growth.measure,
         "scaling": scaling.measure,
         "studies": studies.measure,
     }
-    for name in (name for name in arguments.only if not (arguments.smoke and name == "scaling")):
+    for name in (name for name in arguments.only if not (arguments.smoke and name in ("growth", "scaling"))):
         with threadpool_limits(1):
             frame = parts[name]()
         frame.to_csv(arguments.out / f"{name}.csv", index=False, float_format="%.4g")

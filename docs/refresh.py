@@ -402,6 +402,15 @@ def early_stop() -> str:
 
 
 @block
+def growth() -> str:
+    def text(rows: pd.DataFrame) -> str:
+        return f"{span(rows['ratio'], '.1f')}, from {rows['n'].iloc[0]:,} x {rows['p'].iloc[0]:,}"
+
+    cells = read("benchmarks", "growth").groupby(["design", "grown"], sort=False).apply(text).reset_index(name="text")
+    return markdown(crossed(cells, ["design"], "grown", cells["text"], "ten times the {}"))
+
+
+@block
 def scaling() -> str:
     rows = read("benchmarks", "scaling")
     return markdown(rows[["measure"]].assign(value=rows["value"].map("{:.3g} ".format) + rows["unit"]))
