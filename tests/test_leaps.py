@@ -65,13 +65,13 @@ def fitted(monkeypatch):
         return found
 
     monkeypatch.setattr(_walk.Walk, "_fit_ahead", noting)
-    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
     return levels
 
 
 def test_a_turn_goes_back_two_leaps_only_if_the_step_after_the_first_does_not_fall(monkeypatch, fitted):
     X, y, _ = draw("weak signals")
     visit, landing = _walk.Walk._visit, 1 + 2 * STRIDE
+    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
     for foot in (landing - 1, landing + 1):
 
         def reshaped(walk, index, last, foot=foot):
@@ -96,6 +96,7 @@ def test_no_leap_lands_in_a_flood_of_noise(monkeypatch, fitted):
             model.fit(X, X[:, :10] @ rng.normal(0, 1, 10) + rng.standard_t(3, len(X)))
             yield max(level.size for level in fitted), model.alpha_
 
+    monkeypatch.setattr(_walk, "_MANY_ROWS", 0)
     sizes, alphas = zip(*largest_fits(), strict=True)
     monkeypatch.setattr(_leaps, "_LEAST_FLOOD", np.inf)
     flooded_sizes, same_alphas = zip(*largest_fits(), strict=True)
@@ -242,17 +243,10 @@ def test_a_level_loss_is_followed_down_to_zero_only_if_it_differs_there(monkeypa
     assert (model.alphas_[-2] > model.alphas_[0] / 50) == (depth == at_zero == 0)
 
 
-def test_a_walk_that_turns_back_fits_no_alpha_twice(monkeypatch):
+def test_a_walk_that_turns_back_fits_no_alpha_twice(fitted):
     X, y = many_signals(np.geomspace(2, 0.05, 150))
-    fitted, fit_ahead = [], _walk.Walk._fit_ahead
-
-    def noted(*arguments):
-        for level in fit_ahead(*arguments):
-            fitted.append(level.position)
-            yield level
-
-    monkeypatch.setattr(_walk.Walk, "_fit_ahead", noted)
     leaping = SmoothedQuantileRegressorCV().fit(X, y)
-    assert fitted != sorted(fitted) == sorted(set(fitted))
+    positions = [level.position for level in fitted]
+    assert positions != sorted(positions) == sorted(set(positions))
     whole = SmoothedQuantileRegressorCV(early_stop=False).fit(X, y)
     np.testing.assert_allclose(leaping.cv_mean_, whole.cv_mean_[np.isin(whole.alphas_, leaping.alphas_)], rtol=1e-4)

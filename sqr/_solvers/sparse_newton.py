@@ -3,18 +3,15 @@
 There, vectors as long as y leave the cache, and `sparse_descent` goes over several of them a dozen times in a step.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import numpy as np
 
 from .._background import awaited_if
-from .._compile import Floats, Ints, OneSignature, compiled, compiled_leaf, inner
+from .._compile import Floats, Ints, OneSignature, compiled, inner
 from .base import Task
 from .columns import Columns
 from .duplicates import Probe, without_duplicates
 from .lockstep import Steps
-from .optimality import NEGLIGIBLE_VIOLATION, largest_violation, violation
+from .optimality import IS_CURRENT, NEGLIGIBLE_VIOLATION, known_residual, violation
 from .penalty import Penalty
 from .short_rows import ShortRows
 from .smooth import OVERSHOOT, damping, share_to_keep, slope_on_the_way
@@ -22,8 +19,6 @@ from .sparse_descent import SparseDescent
 from .sparse_gram import Gram, is_stale, lacks_room, newton_move
 from .sparse_pass import evaluate, fill_residual
 from .sparse_sweep import sweep_residuals
-
-_Result = TypeVar("_Result")
 
 _LEAST_ROWS, _MOST_IN_A_ROW = 100_000, 12  # fewer rows stay in cache; longer ones make a Hessian too dear
 _LEAST_SHARE = 0.6  # of a pass's cost that the model must account for, since a pass reads the other columns too
@@ -88,11 +83,6 @@ def _plan(
     return size
 
 
-@compiled_leaf
-def _kkt_residual(columns: Ints, coef: Floats, score: Floats, penalty: Floats, positive: bool) -> float:
-    return largest_violation(columns, coef, score, penalty, positive)
-
-
 def is_worth_passes(short: ShortRows, X: Columns) -> bool:
     return _LEAST_ROWS <= short.n_rows >= len(X.data) / _MOST_IN_A_ROW
 
@@ -106,6 +96,7 @@ class SparseNewton(SparseDescent):
     def _prepare(self) -> None:
         super()._prepare()
         self._mean = 0.0  # of the rows' curvature at `coef`; 0 unless a pass found it
+        self._is_long = len(self.X.data) + len(self.y) > _LONG_PASS
 
     def _residual_of(self, coef: Floats, y: Floats) -> Floats:
         fill_residual(self.X, self._short, y, coef, residual := np.empty(len(y)))
@@ -113,13 +104,12 @@ class SparseNewton(SparseDescent):
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
         task, done, is_fresh, self._residual = self.task(penalty, tol), 0, False, None
-        columns, score = np.arange(len(self.coef)), self._working.score
         if not self._has_most_entries() or lacks_room(self._gram.with_room()):
             self._mean = 0.0
         elif not self._mean:
             self._evaluate(task, with_hessian=False)
         while self._mean > 0:
-            kkt = _kkt_residual(columns, self.coef, score, task.penalty, task.positive)
+            kkt = known_residual(self.coef, task.penalty, task.positive, self._working)
             if kkt <= tol or done >= max_iter:
                 return kkt, done
             if done == _MOST_STEPS or lacks_room(gram := self._gram.with_room()):
@@ -129,7 +119,7 @@ class SparseNewton(SparseDescent):
                 self._evaluate(task, with_hessian=True)
             else:
                 is_fresh, done = not (is_fresh and kkt <= _LAST * tol), done + 1
-                yield from self._approach(task, self._call(self._goal, task, gram, kkt), is_fresh)
+                yield from self._approach(task, awaited_if(self._is_long, self._goal, task, gram, kkt), is_fresh)
         self._mean = 0.0
         kkt, more = yield from super().solve(penalty, tol, max_iter - done)
         return kkt, done + more
@@ -139,13 +129,10 @@ class SparseNewton(SparseDescent):
         costs[self._short.full] *= _FULL_COST
         return bool(of_rows + costs @ (self.coef != 0) > _LEAST_SHARE * (of_rows + costs.sum()))
 
-    def _call(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
-        return awaited_if(len(self.X.data) + len(self.y) > _LONG_PASS, function, *arguments)
-
     def _evaluate(self, task: Task, with_hessian: bool) -> None:
-        self._working.forget()  # for coordinate descent, since the step may be taken back
         given = task, self._short, self.coef, self._working.score, self._gram.with_room()
-        self._mean = self._call(evaluate, *given, self._mean if with_hessian else 0.0)
+        self._mean = awaited_if(self._is_long, evaluate, *given, self._mean if with_hessian else 0.0)
+        self._working.status[IS_CURRENT] = True
 
     def _goal(self, task: Task, gram: Gram, kkt: float) -> Floats:
         goal, unsure = self.coef.copy(), np.empty(len(self.coef), np.int64)
@@ -165,3 +152,4 @@ class SparseNewton(SparseDescent):
                 return
             share *= share_to_keep(descent, end)
         self.coef, self._mean = origin, 0.0
+        self._working.forget()
