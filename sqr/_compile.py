@@ -29,13 +29,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _MARK = re.compile(rb"@compiled|@inner|@inlined|@intrinsic|import numba")
-# Sums may be reordered, so that they vectorise. Infinity keeps its meaning: it bars a column.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "forceinline": False,  # or it would be inherited from a caller that is `inlined`
-}
 
 
 def _cache_folder() -> str | None:
@@ -95,11 +88,35 @@ class _OwnCallees(JITCodeLibrary):
                 function.linkage = Linkage.internal
 
 
+class _ForCallersOnly(JITCodeLibrary):
+    """A function that is only ever copied into its callers. Machine code for it alone would be time lost."""
+
+    def _finalize_final_module(self) -> None:
+        whole: Any = self._final_module  # type: ignore[has-type]
+        self._final_module = self._loaded = whole.clone()
+        for function in self._loaded.functions:
+            if not function.is_declaration:
+                function.linkage = Linkage.available_externally
+        super()._finalize_final_module()
+        self._final_module = whole
+
+
 class _Compiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _OwnCallees(self.state.targetctx.codegen(), func.__qualname__)
+        kind = _ForCallersOnly if self.state.flags.no_cpython_wrapper else _OwnCallees
+        self.state.library = kind(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+
+# Sums may be reordered, so that they vectorise. Infinity keeps its meaning: it bars a column.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "forceinline": False,  # or it would be inherited from a caller that is `inlined`
+    "pipeline_class": _Compiler,
+}
 
 
 def _interruptibly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
@@ -116,7 +133,7 @@ def compiled(function: _Function, allocates: bool = True) -> _Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
     try:
-        options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates, "pipeline_class": _Compiler}
+        options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates}
         dispatcher = numba.njit(**options)(function)
         dispatcher.compile = partial(_interruptibly, dispatcher.compile)
         if _CACHE is not None:
