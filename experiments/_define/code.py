@@ -24,6 +24,7 @@ def _installed_in(folder: Path) -> frozenset[str]:
     return frozenset(re.split(r"[/.]", line)[0] for lines in records for line in lines)
 
 
+@cache
 def is_users(module: str, file: str | None) -> bool:
     """Is this a module that may be edited, rather than one that is installed and counts by its version?"""
     package = module.partition(".")[0]

@@ -11,7 +11,7 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -87,15 +87,17 @@ def _parse(source: bytes) -> list[ast.stmt]:
     return [s for s in tree.body if not (isinstance(s, ast.If) and ast.unparse(s.test) in _NEVER_RUN)]
 
 
-def _imports(nodes: list[ast.Import | ast.ImportFrom], package: str) -> Iterator[tuple[str, str, str]]:
-    """For each import: the name that it binds, the module, and the name in it."""
+def _imports(nodes: list[ast.AST]) -> Iterator[tuple[str, str, str]]:
+    """For each import: the name that it binds, the module as it is written, and the name in it."""
     for child in nodes:
         if isinstance(child, ast.Import):
             yield from (((a.asname or a.name).partition(".")[0], a.name, _EVERYTHING) for a in child.names)
-        else:
-            module = "." * child.level + (child.module or "")
-            module = importlib.util.resolve_name(module, package) if package else module.lstrip(".")
-            yield from ((a.asname or a.name, module, a.name) for a in child.names)
+        elif isinstance(child, ast.ImportFrom):
+            yield from ((a.asname or a.name, "." * child.level + (child.module or ""), a.name) for a in child.names)
+
+
+def _absolute(module: str, package: str) -> str:
+    return importlib.util.resolve_name(module, package) if package else module.lstrip(".")
 
 
 def _binds(statement: ast.stmt) -> set[str] | None:
@@ -121,7 +123,8 @@ class _Statement:
     uses: set[str]
     attributes: set[str]
     decorators: set[str]
-    imports: list[ast.Import | ast.ImportFrom]
+    imports: list[tuple[str, str, str]]
+    registers: frozenset[str] = frozenset()
 
 
 @lru_cache(maxsize=256)
@@ -135,21 +138,17 @@ def _statements(source: bytes) -> list[_Statement]:
         uses = {child.id for child in children if isinstance(child, ast.Name)}
         attributes = {child.attr for child in children if isinstance(child, ast.Attribute)}
         decorators = set().union(*map(_names_in, getattr(node, "decorator_list", ())))
-        imports = [child for child in children if isinstance(child, ast.Import | ast.ImportFrom)]
         text = f"{counts[kind]} {ast.unparse(node)}"
-        statements.append(_Statement(node, binds, text, uses, attributes, decorators, imports))
-    return statements
+        statements.append(_Statement(node, binds, text, uses, attributes, decorators, list(_imports(children))))
+    return [replace(s, registers=_registers(s, statements)) if s.decorators else s for s in statements]
 
 
-def _may_register(statement: _Statement, name: str, others: list[_Statement]) -> bool:
-    """May its decorator put it into `name`, as `@TABLE.add` does, or a `@register` whose code mentions TABLE?"""
-    if not statement.decorators:
-        return False
-    is_variable = any(name in (s.binds or ()) and not isinstance(s.node, _DEFINITIONS) for s in others)
-    through_code = is_variable and any(s.binds and s.binds & statement.decorators and name in s.uses for s in others)
-    methods = (ast.walk(decorator) for decorator in getattr(statement.node, "decorator_list", ()))
-    directly = any(isinstance(n, ast.Attribute) and name in _names_in(n) for nodes in methods for n in nodes)
-    return through_code or directly
+def _registers(statement: _Statement, others: list[_Statement]) -> frozenset[str]:
+    """The names that its decorators may put it into, as `@TABLE.add` does, or a `@register` that mentions TABLE."""
+    variables = {name for s in others if not isinstance(s.node, _DEFINITIONS) for name in s.binds or ()}
+    mentioned = {name for s in others if s.binds and s.binds & statement.decorators for name in s.uses}
+    parts = (part for decorator in getattr(statement.node, "decorator_list", ()) for part in ast.walk(decorator))
+    return frozenset(variables & mentioned).union(*(_names_in(p) for p in parts if isinstance(p, ast.Attribute)))
 
 
 class Fingerprints:
@@ -193,18 +192,15 @@ class Fingerprints:
             yield f"{module}.{name}", _EVERYTHING
         for statement in statements:
             if isinstance(statement.node, ast.Import | ast.ImportFrom):
-                for bound, origin, original in _imports(statement.imports, package):
+                for bound, written, original in statement.imports:
                     if name in (bound, _EVERYTHING) or bound == _EVERYTHING:
+                        origin = _absolute(written, package)
                         pieces.add(f"{module} {bound} = {origin}.{original}")
                         yield origin, name if bound == _EVERYTHING else original
-            elif (
-                statement.binds is None
-                or name in (_EVERYTHING, *statement.binds)
-                or _may_register(statement, name, statements)
-            ):
+            elif statement.binds is None or name in (_EVERYTHING, *statement.binds, *statement.registers):
                 pieces.add(f"{module} {statement.text}")
                 yield from ((module, used) for used in statement.uses)
-                yield from ((origin, original) for _, origin, original in _imports(statement.imports, package))
+                yield from ((_absolute(written, package), original) for _, written, original in statement.imports)
                 if top != "sqr":
                     yield from _looked_up(statement, module, package, path)
 
