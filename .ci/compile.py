@@ -1,5 +1,6 @@
 """Compile the `other` or the `large` solvers once. Parallel test workers would each compile them all."""
 
+import gc
 import sys
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV
 
+gc.disable()  # the compiler makes many objects and little garbage
 rng = np.random.default_rng(0)
 
 

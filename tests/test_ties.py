@@ -23,9 +23,15 @@ def least_objective(X, y, weights, quantile, penalty, positive):
     return -optimize.linprog(-weights * y, rows, limits, [weights], [0], (quantile - 1, quantile)).fun
 
 
+@pytest.fixture(scope="module")
+def optima():
+    """By seed and alpha. Each solver gets the same problems, and HiGHS is most of the time."""
+    return {}
+
+
 @pytest.mark.parametrize("solver", ["dense", "sparse", "tall"])
 @pytest.mark.parametrize("seed", [0, 1, 4, 5])
-def test_a_fit_is_proved_optimal_only_while_it_is(monkeypatch, solver, seed):
+def test_a_fit_is_proved_optimal_only_while_it_is(monkeypatch, optima, solver, seed):
     monkeypatch.setattr(tied_simplex, "_LEAST_WASTE", 1)
     monkeypatch.setattr(_design.Design, "is_tall", solver == "tall")
     rng, n, p, quantile, positive = np.random.default_rng(seed), 300, 110, [0.5, 0.3][seed % 2], seed == 5
@@ -42,9 +48,9 @@ def test_a_fit_is_proved_optimal_only_while_it_is(monkeypatch, solver, seed):
         proved, penalty = proved + (run.convergence.iterations == before), np.append(np.full(p, alpha), 0)
         residual = design.y[:n] - columns @ coef
         found = weights @ (residual * (quantile - (residual < 0))) + penalty @ np.abs(coef)
-        assert found == pytest.approx(
-            least_objective(columns, design.y[:n], weights, quantile, penalty, positive), 1e-6
-        )
+        if (seed, alpha) not in optima:
+            optima[seed, alpha] = least_objective(columns, design.y[:n], weights, quantile, penalty, positive)
+        assert found == pytest.approx(optima[seed, alpha], 1e-6)
         sizes.append(np.count_nonzero(coef))
     assert proved
     assert sizes[-1] > sizes[0] + 1
