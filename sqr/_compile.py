@@ -194,3 +194,9 @@ def zero() -> int:
 def reciprocal(size: float) -> float:
     """Of a number above zero. Were it a plain quotient, the compiler would divide at each product with it."""
     return max(1.0 / size, 0.0)
+
+
+@inner_leaf
+def ratio(size: float, other: float) -> float:
+    """Likewise of two. The compiler would also multiply by `size` first, which can overflow."""
+    return max(size / other, 0.0)

@@ -32,6 +32,7 @@ _NEARLY_EMPTY = 0.05  # with a smaller share of nonzero entries, dense X is fast
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 64, 2000  # for a first look at that share: each entry is a miss of the cache
 _TOO_FAR = 3e5  # standard deviations from zero: the contrast of two such columns is too fine for a Hessian to hold
 _MOST_UNTIED = 0.75  # of the rows: with more, the columns that single rows have flatter a fit too little to matter
+_MOST_SPREAD = 1e152  # of y, and the least is its inverse: the solvers sum squares of that size
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
 
 
@@ -90,8 +91,13 @@ class Design:
         kept_rows, y = (range(n), y) if n == len(y) else (rows, y[rows])
         y_shift = weighted_quantile(y, padded_weights[:n], 0.5) if fit_intercept else 0.0
         padded_y[:n] = y - y_shift
-        # A constant y has no spread. Any tiny one gives the right answer.
-        y_spread = robust_spread(padded_y[:n], padded_weights[:n]) or 1e-12 * (abs(y_shift) or 1.0)
+        y_spread = robust_spread(padded_y[:n], padded_weights[:n])
+        if y_spread and not 1 / _MOST_SPREAD <= y_spread <= _MOST_SPREAD:
+            raise ValueError(
+                f"The spread of y, {y_spread:.1e}, is too {'large' if y_spread > 1 else 'small'} to square. Rescale y "
+                "to between 1e-150 and 1e150, or take its logarithm."
+            )
+        y_spread = y_spread or 1e-12 * (abs(y_shift) or 1.0)  # for a constant y, any tiny one gives the right answer
         return cls(stored, shift, gain, padded_y, y_shift, y_spread, kept_rows, fit_intercept, X.shape[1], kept)
 
     @property

@@ -273,3 +273,22 @@ def test_a_bandwidth_far_below_the_noise_on_sparse_columns(bandwidth):
         X = (rng.random((300, 150)) < 0.05) * rng.standard_normal((300, 150))
         y = 3 * X[:, :5].sum(axis=1) + rng.standard_t(3, 300)
         assert kkt_residual(Model(alpha=0.07, bandwidth=bandwidth).fit(sparse.csc_array(X), y), X, y) <= 1.01e-6
+
+
+@pytest.mark.parametrize("unit", [2.0**-480, 2.0**400, 2.0**498])
+@pytest.mark.parametrize("shape", [None, (1000, 200), (10_000, 150)])
+def test_the_unit_of_y_does_not_matter(shape, unit):
+    """Reordered sums can form third powers, which overflow long before squares do."""
+    rng = np.random.default_rng(0)
+    matrix, coef = one_hot(rng, *shape) if shape else (X, np.ones(X.shape[1]))
+    response = matrix @ coef + rng.standard_t(3, matrix.shape[0])
+    plain, scaled = (Model(alpha=0.002).fit(matrix, times * response).predict(matrix) / times for times in (1, unit))
+    assert scaled == pytest.approx(plain, abs=1e-3)
+
+
+@both_losses
+@both_classes
+@pytest.mark.parametrize(("unit", "word"), [(1e-300, "small"), (1e-160, "small"), (1e160, "large"), (1e300, "large")])
+def test_a_spread_of_y_that_cannot_be_squared_is_refused(kind, bandwidth, unit, word):
+    with pytest.raises(ValueError, match=f"too {word} to square"):
+        kind(bandwidth=bandwidth).fit(X, unit * y)

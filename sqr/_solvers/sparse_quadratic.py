@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Floats, Ints, inlined, inner, inner_leaf
+from .._compile import Floats, Ints, inlined, inner, inner_leaf, ratio
 from .columns import dot
 
 Places = NDArray[np.uint32]
@@ -82,15 +82,16 @@ def _direction(H: Symmetric, pull: Floats, inverse: Floats, goal: float) -> Floa
         bend = dot(along, product, size)
         if not bend > 0.0:
             break
-        length, before, norm = norm / bend, norm, 0.0
+        length, before, norm = ratio(norm, bend), norm, 0.0
         for a in range(size):
             direction[a] += length * along[a]
             remainder[a] -= length * product[a]
             norm += remainder[a] * remainder[a] * inverse[a]
         if not norm > goal:
             break
+        kept = ratio(norm, before)
         for a in range(size):
-            along[a] = remainder[a] * inverse[a] + norm / before * along[a]
+            along[a] = remainder[a] * inverse[a] + kept * along[a]
     return direction
 
 
