@@ -127,6 +127,12 @@ def corrected_bandwidth(pilot: Pilot, loss: Loss, coef: Floats) -> float:
     return narrower if narrower < loss.bandwidth / 2 else loss.bandwidth
 
 
+def _below(bandwidth: float, residual: Floats) -> Floats:
+    """How far each row counts as below the fit."""
+    with np.errstate(over="ignore"):
+        return special.ndtr(residual / -bandwidth)  # type: ignore[no-any-return]
+
+
 def _hides_spike(pilot: Pilot, left_out: Floats, share: float) -> bool:
     """A spike within the kernel's reach moves the real share, on seen and unseen rows alike. Overfitting does not."""
     design, (_, quantile, bandwidth) = pilot.problem.design, pilot.problem.loss
@@ -136,7 +142,7 @@ def _hides_spike(pilot: Pilot, left_out: Floats, share: float) -> bool:
         return False
     if pilot.size < _MANY_COLUMNS:
         return True
-    gaps = special.ndtr(np.abs(pilot.residual) / -bandwidth)  # between each row's real share and its smoothed one
+    gaps = _below(bandwidth, np.abs(pilot.residual))  # between each row's real share and its smoothed one
     return bool(larger > _BEYOND_CHANCE * np.linalg.norm(design.stored.weights * gaps))
 
 
@@ -151,7 +157,7 @@ def _narrowed(pilot: Pilot, quantile: float, rate: float, bandwidth: float) -> f
         pilot = pilot.refitted(quantile, bandwidth)
         left_out = pilot.left_out_residual()
         # With an intercept, the smoothed share below the fit is the quantile.
-        share = min(max(float(weights @ by_rows(special.ndtr, pilot.residual / -bandwidth)), 1e-9), 1 - 1e-9)
+        share = min(max(float(weights @ by_rows(partial(_below, bandwidth), pilot.residual)), 1e-9), 1 - 1e-9)
         narrower = rate * _spread_near(pilot, left_out, share)
         is_blurred = pilot.size >= _MANY_COLUMNS and bandwidth < _BLUR * narrower
         is_suspect, suits = not is_blurred and _hides_spike(pilot, left_out, share), narrower > _SETTLED * bandwidth

@@ -92,7 +92,9 @@ class Found:
         return self.has_failed and self.alpha == self.last_alpha
 
     def solution(self, problem: Problem, start: Start) -> Solution:
-        if self.is_cut_short:
+        if self.has_failed and problem.lures:
+            problem.lures.warn_of_end(self.last_alpha, stacklevel=6)
+        elif self.is_cut_short:
             warnings.warn(
                 f"The criterion of alpha='auto' was least at alpha={self.alpha:g}, below which the solver did not "
                 "converge. Raise max_iter, or drop columns that are nearly collinear.",

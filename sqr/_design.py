@@ -163,6 +163,10 @@ class Design:
         return int(np.count_nonzero(self.y))
 
     @cached_property
+    def largest_y(self) -> float:
+        return float(max(self.y.max(), -self.y.min()))
+
+    @cached_property
     def _lone_entries(self) -> LoneEntries:
         return lone_entries(self.all_columns, len(self.rows))
 

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ._compile import Floats, Ints
 from ._design import Design
+from ._fill_values import FillValues
 from ._kernels import Loss
 from ._penalties import ADAPTIVE, Family
 from ._progress import Report, silent
@@ -34,6 +35,7 @@ Start = tuple[Floats, float] | None  # slopes and an intercept in the user's uni
 _MOST_STAGES = 1000
 _EXPLORING_STEPS = 500  # from the alpha before, Newton needs tens unless rounding has stalled it
 _FAINT = 100  # in tolerances times the spread of y: a coefficient that may be the solver's error alone
+_FIRST_INSTALMENT = 20  # iterations, after which a solve may be found running after a fill value
 _PIECE = 8_000_000  # entries of X that a thread takes at a time
 _MOST_ROUNDED = 20.0  # the size of a column whose score single precision still gives to about the default tolerance
 WARM_STAGES = 3  # later stages differ so little that they share a solver
@@ -76,6 +78,15 @@ class Problem:
     def _weights_in(self, units: Floats) -> Weights:
         return Weights(self.structure, self.penalty_factor, units, self.scale)
 
+    @cached_property
+    def fill_values(self) -> FillValues | None:
+        return FillValues.of(self.design, self.loss)
+
+    @property
+    def lures(self) -> FillValues | None:
+        """Those that a solve could run after without end. The exact solver gets there at once."""
+        return self.fill_values if self.loss.bandwidth > 0 else None
+
     @property
     def newton(self) -> type[Newton]:
         return Newton if self.design.column_size <= _MOST_ROUNDED else PreciseNewton
@@ -105,15 +116,17 @@ class Convergence:
     kkt: float = 0.0
     iterations: int = 0
     weights_moved: float = 0.0  # in the last stage, when stages were to go on until they stopped
+    cause: str = ""  # of a solve that more iterations would not have finished
 
     @classmethod
     def worst(cls, reports: list["Convergence"]) -> "Convergence":
-        return cls(max(r.kkt for r in reports), weights_moved=max(r.weights_moved for r in reports))
+        moved, cause = max(r.weights_moved for r in reports), max(r.cause for r in reports)
+        return cls(max(r.kkt for r in reports), weights_moved=moved, cause=cause)
 
     def warn(self, tol: float, where: str = "") -> None:
         if self.kkt > tol:
             message = f"The solver stopped{where} at a KKT residual of {self.kkt:.2e}, above tol={tol:g}."
-            warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=4)
+            warnings.warn(f"{message} {self.cause or 'Raise max_iter or tol.'}", ConvergenceWarning, stacklevel=4)
         if self.weights_moved > tol:
             message = f"The weights still moved by {self.weights_moved:.2e}{where} after {_MOST_STAGES} stages."
             warnings.warn(f"{message} Give n_stages a number.", ConvergenceWarning, stacklevel=4)
@@ -161,7 +174,7 @@ class Reweighting:
             self.solvers = [self._new_solver(np.zeros(len(weights.l1)))]
             yield from self._solve_unpenalised()
             stages = [(yield from self._solve(0, weights))]
-        while len(stages) < limit:
+        while len(stages) < limit and not self.convergence.cause:
             code = problem.family.code
             moved = self.weights.reweight(weights, code, problem.concavity, alpha, stages[-1])
             if moved <= settled:
@@ -241,20 +254,25 @@ class Reweighting:
         return self._solve(0, self.weights.barring())
 
     def _solve(self, position: int, weights: Penalty) -> Steps[Floats]:
-        solver, tol = self.solvers[position], self.problem.tol
-        max_iter = self.problem.max_iter or solver.default_max_iter
+        problem, solver = self.problem, self.solvers[position]
+        left = problem.max_iter or solver.default_max_iter
         solver.start_from_best(self.solvers, weights)
         if position:
             self.solvers[position - 1].rest()
-        kkt, iterations = yield from solver.solve(weights, tol, max_iter)
-        if solver.has_given_up:
-            solver = self.problem.newton(self._whole_X(), self.y, solver.spread, solver.loss, solver.coef)
-            self.solvers[position] = solver
-            kkt, more = yield from solver.solve(weights, tol, max_iter - iterations)
-            iterations += more
-        self.convergence.kkt = max(self.convergence.kkt, kkt)
-        self.convergence.iterations += iterations
-        self.last = solver
+        most = min(_FIRST_INSTALMENT, left) if problem.lures else left
+        while True:
+            kkt, done = yield from solver.solve(weights, problem.tol, most)
+            left, self.convergence.iterations = left - done, self.convergence.iterations + done
+            if kkt > problem.tol and (fill := problem.fill_values) and fill.are_pursued(self._whole_X(), solver.coef):
+                self.convergence.cause = fill.advice
+                break
+            if solver.has_given_up:
+                solver = problem.newton(self._whole_X(), self.y, solver.spread, solver.loss, solver.coef)
+                self.solvers[position] = solver
+            elif kkt <= problem.tol or done < most or left <= 0:
+                break
+            most = min(2 * most, left)
+        self.convergence.kkt, self.last = max(self.convergence.kkt, kkt), solver
         return solver.coef.copy()
 
 

@@ -1,6 +1,7 @@
 """The one standardised copy of X: column by column, and if dense in 16 bits too."""
 
 import math
+import warnings
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from ._solvers.coarse import largest_size
 from ._solvers.columns import COARSE_RANGE, MOST_INDEX, Columns
 from ._threads import each, in_pieces, pieces
 
+_TINY = 1e-140  # a column that is no larger can vary, and still have a variance that underflows to zero
 _TILE_ROWS, _SQUARES_ROWS = 1024, 256  # transposed at a time, by NumPy and by us: a cache line of each stays in cache
 
 
@@ -90,7 +92,8 @@ def _standardise(
 ) -> None:
     """Those columns, in place. Makes their coarse copy, and notes what rounding left of their moments.
 
-    Any that `source` has are first copied from it; it is as wide as the rows are many. `out` gets shifts and gains.
+    Any that `source` has are first copied from it; it is as wide as the rows are many. `out` gets shifts, gains, and
+    the largest size in each column that is taken for constant.
     """
     dense, coarse, weights, n = X.dense, X.coarse, X.weights, source.shape[1]
     for j in range(low, high):
@@ -100,6 +103,7 @@ def _standardise(
             dense[j, i] = 0.0
         mean, sd = mean_and_sd(dense[j], dense[j, anchor], weights)
         by, times = out[0, j], out[1, j] = centring(mean, sd, fit_intercept)
+        out[2, j] = 0.0 if times else largest_size(dense[j])
         first = second = 0.0
         for i in range(n):
             dense[j, i] = value = (dense[j, i] - by) * times
@@ -109,6 +113,16 @@ def _standardise(
         times = 1.0 / X.step[j] if X.step[j] > 0.0 else 0.0
         for i in range(dense.shape[1]):
             coarse[j, i] = np.int32(np.rint(dense[j, i] * times))
+
+
+def _warn_of_underflow(sizes: Floats, numbers: Ints | range) -> None:
+    """`sizes` are those of the columns that seem constant, and `numbers` the user's for them."""
+    if sizes.any() and len(tiny := np.flatnonzero((sizes > 0) & (sizes < _TINY))):
+        warnings.warn(
+            f"Column {numbers[tiny[0]]} of X is too small to square, and is taken for constant ({len(tiny)} such in "
+            "all). Rescale it, or take its logarithm.",
+            stacklevel=8,
+        )
 
 
 def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> Stored:
@@ -121,13 +135,14 @@ def _store_dense(X: Any, rows: Ints, blank: Columns, fit_intercept: bool) -> Sto
         _transpose(X, view, rows, dense)
         view = np.empty((len(rows), 0))
         view.flags.writeable = False
-    source, found, anchor = view.T, np.empty((2, len(dense))), int(stored.weights.argmax())
+    source, found, anchor = view.T, np.empty((3, len(dense))), int(stored.weights.argmax())
 
     def standardise(some: slice) -> None:
         _standardise(stored, source, some.start, some.stop, anchor, fit_intercept, found)
 
     in_pieces(standardise, len(dense), PIECE // shape[1])
     refuse_overflow(found[1])
+    _warn_of_underflow(found[2], range(len(dense)))
     center[-1], inverse_sd[-1] = -1.0, 1.0
     return Stored(stored, found[0], found[1])
 
@@ -145,6 +160,9 @@ def _store_sparse(X: Any, rows: Ints, blank: Columns, fit_intercept: bool, drops
     (mean,), (gain,) = moments(stored, stored.weights[None], fit_intercept, used if kept is used else None)
     counts = np.diff(indptr)
     shift = np.where(counts == len(rows), mean, 0.0)  # only a column with no zeros can be far from zero
+    if len(constant := np.flatnonzero((gain == 0) & (counts > 0))):
+        sizes = np.maximum.reduceat(np.abs(X.data), indptr[:-1][counts > 0])[gain[counts > 0] == 0]
+        _warn_of_underflow(sizes, np.arange(X.shape[1])[kept][constant])
     X.data -= np.repeat(shift, counts)
     X.data *= np.repeat(gain, counts)
     return Stored(stored, shift, gain, kept)

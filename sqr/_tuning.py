@@ -105,7 +105,9 @@ class Curve:
     def warn_at_edge(self) -> None:
         """Our own grid extends itself as far as it can; the user's can only be pointed out."""
         alphas, best = self.alphas, int(self.mean.argmin())
-        if self.is_cut_short:
+        if self.has_failed and self.problem.lures:
+            self.problem.lures.warn_of_end(alphas[-1], stacklevel=4)
+        elif self.is_cut_short:
             warnings.warn(
                 f"The cross-validated loss was still falling at alpha={alphas[-1]:g}, below which the solver did not "
                 "converge. Raise max_iter, or drop columns that are nearly collinear.",

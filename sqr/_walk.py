@@ -132,7 +132,7 @@ class Walk:
     def _fit_ahead(self, index: int, last: Level | None) -> Iterator[Level]:
         end = min([max(self.grid.count, index + 1), *(position for position in self._passed if position > index)])
         alphas, held_out = self.grid.levels[index:end], self.held_out
-        may_fail = index >= self.grid.count or bool(last and self.problem.most_pivots)
+        may_fail = index >= self.grid.count or bool(last and (self.problem.most_pivots or self.problem.lures))
         fitted = self.runs.fit(np.array(alphas), self._reach(index, last), may_fail)
         if len(fitted.sizes):
             residuals, sizes = held_out.residuals(fitted), fitted.sizes[:, :, 0].sum(axis=1) / len(self.runs)

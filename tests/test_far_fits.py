@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reference import kkt_residual
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV
 from sqr._held_out import HeldOut
@@ -54,3 +55,50 @@ def test_huge_true_effects_are_not_taken_for_ruin(seed):
     coef = np.random.default_rng(seed).lognormal(0, 3, 150)
     model = SmoothedQuantileRegressorCV().fit(X, y + X @ coef)
     assert np.median(np.abs(model.predict(X) - X @ coef - y)) < 1
+
+
+def with_fill_value(size):
+    """It is in the one row of column 0, which enters at an alpha of about 0.025."""
+    rng = np.random.default_rng(0)
+    X = (rng.random((400, 120)) < 0.02) * 1.0
+    X[:, 0] = np.arange(400) == 7
+    y = X @ rng.normal(0, 3, 120) + 0.1 * rng.standard_normal(400)
+    y[7] = size
+    return X, y
+
+
+@pytest.mark.parametrize("size", [1e20, -9.97e36, 1.7e308])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("options", [{}, {"feature_groups": np.arange(120)}])
+def test_a_fit_that_runs_after_a_fill_value_stops_and_names_the_row(options, container, size):
+    X, y = with_fill_value(size)
+    model = SmoothedQuantileRegressor(alpha=0.01, bandwidth=0.5, scale=1, **options)
+    with pytest.warns(ConvergenceWarning, match="in row 7 .1 such"):
+        model.fit(container(X), y, np.arange(400) != 2)
+    assert model.n_iter_ < 2000
+
+
+@pytest.mark.parametrize("size", [1e20, -9.97e36, 1.7e308])
+@pytest.mark.parametrize("model", [SmoothedQuantileRegressorCV(), SmoothedQuantileRegressor()])
+def test_alpha_is_chosen_above_the_one_that_reaches_a_fill_value(model, size):
+    X, y = with_fill_value(size)
+    with pytest.warns(ConvergenceWarning, match="below which .* in row 7 .1 such") as caught:
+        model.fit(sparse.csc_array(X), y)
+    assert len(caught) == 1
+    assert np.abs(model.coef_).max() < 100
+    assert model.kkt_residual_ <= 1e-6
+
+
+def test_an_exact_fit_through_a_fill_value_names_the_row():
+    with pytest.warns(ConvergenceWarning, match="in row 7 .1 such"):
+        SmoothedQuantileRegressor(alpha=0.01, bandwidth=0).fit(*with_fill_value(1e20))
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.9])
+def test_ordinary_values_are_reached_from_zeros_that_carry_rounding(quantile):
+    """The spread of y is then 1e-17, so they look like fill values."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((600, 5))
+    y = np.maximum(X[:, 0] + 0.3 * rng.standard_normal(600) - 0.4, 0)
+    plain, blurred = (SmoothedQuantileRegressorCV(quantile).fit(X, y + by * X[:, 4]) for by in (0, 1e-17))
+    assert blurred.score(X, y) == pytest.approx(plain.score(X, y), abs=0.01)

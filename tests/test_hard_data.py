@@ -292,3 +292,14 @@ def test_the_unit_of_y_does_not_matter(shape, unit):
 def test_a_spread_of_y_that_cannot_be_squared_is_refused(kind, bandwidth, unit, word):
     with pytest.raises(ValueError, match=f"too {word} to square"):
         kind(bandwidth=bandwidth).fit(X, unit * y)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e-310])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("values", [[1, -1], [0, 3], [5, 6]])
+def test_a_column_that_is_too_small_to_square_is_warned_of(values, container, unit):
+    tiny = X.copy()
+    tiny[:, :3] = 0, 0, 1
+    tiny[:, 4] = unit * np.resize(values, len(X))
+    with pytest.warns(UserWarning, match=r"Column 4 of X is too small to square.*\(1 such"):
+        Model().fit(container(tiny), y)
