@@ -32,7 +32,7 @@ def affordable_curve(problem: Problem, folds: list[Fold], search: Search) -> Cur
     if not exact.has_failed:
         return exact
     smooth = Curve(_smoothed(problem), folds, search)
-    if not exact.is_cut_short and smooth.alphas[smooth.mean.argmin()] >= exact.alphas[-1]:
+    if not exact.is_cut_short and not smooth.gains_below(exact.alphas[-1]):
         return exact
     return smooth if smooth.mean.min() < exact.mean.min() else Curve(problem, folds, search)
 

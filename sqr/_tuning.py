@@ -14,6 +14,8 @@ from ._reweighting import Convergence, Problem, Solution, Start, fit_level
 from ._walk import SETTLED, Search, Walk
 
 _REFUTING = 3.0  # standard errors by which a fit to all rows must be worse than the folds' to count as unlike them
+_GAINING = 2.0  # paired standard errors: the least of many like losses is often one or so below the others
+_LEAST_GAIN = 0.003  # of the loss: on tied y, a smoothed fit can gain nearly that just by lessening its own bias
 _MOST_ROWS = 0.45  # the share of rows that folds train on, from two folds upwards
 
 
@@ -67,6 +69,14 @@ class Curve:
                 return index, solution
             self.mean[index] += excess
             refuted[index] = solution
+
+    def gains_below(self, alpha: float) -> bool:
+        """By more than chance? If all alphas are lower, the first stands for those above."""
+        above = int(self.mean[: max(np.count_nonzero(self.alphas >= alpha), 1)].argmin())
+        if self.mean.min() >= (1 - _LEAST_GAIN) * self.mean[above]:
+            return False
+        other = self._best._replace(residual=self._residual(above, self._tuned), mean=self.mean[above] - self._offset)
+        return self.held_out.is_worse(other, self._best, _GAINING)
 
     def loss_of_intercept(self) -> float:
         """The held-out loss with no column, with any far y counted as it is in `mean`."""

@@ -101,6 +101,15 @@ def test_rare_words_are_not_taken_for_the_cause_of_a_mostly_zero_response(pivots
     assert max(pivots) <= _ties._MOST_PIVOTS
 
 
+@pytest.mark.parametrize("share", [0.01, 0.1])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stand_ins_chance_gain_does_not_prolong_the_exact_search(pivots, seed, share):
+    rng = np.random.default_rng(seed)
+    X, _ = text(rng, 1200, 8000)
+    assert not ModelCV().fit(X, rng.exponential(size=1200) * (rng.random(1200) < share)).coef_.any()
+    assert max(pivots) <= _ties._MOST_PIVOTS
+
+
 def test_a_smoothed_stand_in_that_predicts_better_is_a_plain_fit(monkeypatch):
     monkeypatch.setattr(_ties, "_MOST_PIVOTS", 30)
     monkeypatch.setattr("sqr._base.automatic_bandwidth", lambda *_: 0.0)
