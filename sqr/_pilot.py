@@ -169,7 +169,7 @@ def _hidden_signals(first: Pilot) -> Pilot:
             run = Reweighting(replace(first.problem, loss=loss), design.all_columns, design.y, last.coef)
         run.problem = replace(run.problem, tol=min(_TOL, 0.01 * alpha))
         last = Pilot(run.problem, alpha, run.fit(alpha)[0], run.last.residual.copy(), best.scale)
-        if last.is_saturated or last.size > design.n_untied:
+        if last.is_saturated or last.size > design.n_untied or run.convergence.cause:
             break
         left_out = last.left_out_residual()
         way.append((last.size, last_loss := check_loss(left_out)))
