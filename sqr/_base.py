@@ -14,11 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth, usual_bandwidth
 from ._compile import Floats, Ints
+from ._copies import merged_weights, originals
 from ._design import Design, in_faster_format
 from ._inference import Selection, bootstrap_summary, columns_of
 from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
-from ._parameters import check_parameters, is_list
+from ._parameters import as_list, check_parameters, is_list
 from ._penalties import PENALTIES
 from ._pilot import Pilot, fit_pilot
 from ._progress import progress
@@ -119,6 +120,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     def _quantiles(self) -> list[float]:
         return [float(q) for q in np.atleast_1d(self.quantile)]
 
+    def _depends_on_pilot(self) -> bool:
+        uses_scale = self.penalty != "l1" or min(as_list(self.l1_ratio)) < 1 or "auto" in as_list(self.bandwidth)
+        return self.scale == "auto" and uses_scale
+
     def _pose(self, X: Any, y: Floats, weights: Floats | None) -> "Posed":
         p = X.shape[1]
         given = self.penalty_factor
@@ -130,8 +135,12 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             X = in_faster_format(X)
         drops_empty = labels is None  # a group's weight counts its empty columns
         design = Design.build(X, y, weights, bool(self.fit_intercept), drops_empty)
+        if (firsts := originals(design, len(y)) if self._depends_on_pilot() else None) is not None:
+            del design  # or two would be held
+            design = Design.build(X, y, merged_weights(firsts, weights), bool(self.fit_intercept), drops_empty)
         design.warn_of_offsets()
-        return Posed(self, design, np.ones(design.n_columns) if factor is None else factor[design.kept], structure)
+        factor = np.ones(design.n_columns) if factor is None else factor[design.kept]
+        return Posed(self, design, factor, structure, firsts)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
@@ -191,6 +200,7 @@ class Posed:
     design: Design
     penalty_factor: Floats
     structure: Structure
+    originals: Ints | None  # of the user's rows, if the design has merged their copies
 
     @cached_property
     def pilot(self) -> Pilot:

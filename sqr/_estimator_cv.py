@@ -160,7 +160,7 @@ class SmoothedQuantileRegressorCV(QuantileModel):
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:
         posed = self._pose(X, y, weights)
-        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state)
+        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state, posed.originals)
         pilot = posed.pilot if self.scale == "auto" else None
         search = Search(self.alphas, self.tune_on, self.early_stop, pilot, self.rule)
         fits = []

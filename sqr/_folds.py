@@ -38,9 +38,11 @@ class Fold(NamedTuple):
 _Split = tuple[Any, Ints]  # how often each row with weight is trained on, and which are held out
 
 
-def _counted(split: tuple[Any, Any], everything: Ints, kept: Ints) -> _Split:
-    in_training, in_test = (np.bincount(everything[rows], minlength=len(everything))[kept] for rows in split)
-    return in_training.astype(np.float32), np.flatnonzero(in_test)  # half the size of the weights that they become
+def _counted(split: tuple[Any, Any], originals: Ints, kept: Ints, copies: Ints | int) -> _Split:
+    """A kept row stands for so many `copies`, of which a split may use some."""
+    in_training, in_test = (np.bincount(originals[rows], minlength=len(originals))[kept] for rows in split)
+    times_used = np.divide(in_training, copies, dtype=np.float32)  # half the size of the weights that they become
+    return times_used, np.flatnonzero(in_test)
 
 
 @lru_cache(maxsize=4)
@@ -82,7 +84,9 @@ def _split_by(splitter: Any, X: Any, y: Floats, groups: Any) -> Any:
     return splitter.split(X, y, groups)
 
 
-def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> Iterable[_Split]:
+def _splits(
+    rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, originals: Ints | None
+) -> Iterable[_Split]:
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
         if len(rows) < count:
@@ -98,15 +102,18 @@ def _splits(rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_
                 f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
             )
         local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
-        splits = ((kept[train], kept[test]) for train, test in local)
+        splits, originals = ((kept[train], kept[test]) for train, test in local), None
     else:
         kept, splits = _listed(rows), _split_by(check_cv(cv), X, y, groups)
-    return each(partial(_counted, everything=np.arange(len(y)), kept=kept), splits, len(y))
+    originals, copies = (np.arange(len(y)), 1) if originals is None else (originals, np.bincount(originals)[kept])
+    return each(partial(_counted, originals=originals, kept=kept, copies=copies), splits, len(y))
 
 
-def make_folds(design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any) -> list[Fold]:
-    splits = []
-    for number, (times_used, held_out) in enumerate(_splits(design.rows, cv, X, y, groups, random_state), 1):
+def make_folds(
+    design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, originals: Ints | None = None
+) -> list[Fold]:
+    splits, given = [], _splits(design.rows, cv, X, y, groups, random_state, originals)
+    for number, (times_used, held_out) in enumerate(given, 1):
         if not (n_training := np.count_nonzero(times_used)):
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
         if len(held_out):
