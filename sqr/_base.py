@@ -14,11 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth, usual_bandwidth
 from ._compile import Floats, Ints
-from ._copies import merged_weights, originals
 from ._design import Design, in_faster_format
 from ._inference import Selection, bootstrap_summary, columns_of
 from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth
+from ._like_rows import LikeRows, like_rows, merged_weights, thinned
 from ._parameters import as_list, check_parameters, is_list
 from ._penalties import PENALTIES
 from ._pilot import Pilot, fit_pilot
@@ -124,7 +124,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         uses_scale = self.penalty != "l1" or min(as_list(self.l1_ratio)) < 1 or "auto" in as_list(self.bandwidth)
         return self.scale == "auto" and uses_scale
 
-    def _pose(self, X: Any, y: Floats, weights: Floats | None) -> "Posed":
+    def _pose(self, X: Any, y: Floats, weights: Floats | None, groups: Ints | None = None) -> "Posed":
         p = X.shape[1]
         given = self.penalty_factor
         factor = None if given is None else checked_multipliers("penalty_factor", given, p, "column")
@@ -135,12 +135,13 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             X = in_faster_format(X)
         drops_empty = labels is None  # a group's weight counts its empty columns
         design = Design.build(X, y, weights, bool(self.fit_intercept), drops_empty)
-        if (firsts := originals(design, len(y)) if self._depends_on_pilot() else None) is not None:
+        likes = like_rows(design, groups, len(y)) if self._depends_on_pilot() else LikeRows()
+        if likes.originals is not None:
             del design  # or two would be held
-            design = Design.build(X, y, merged_weights(firsts, weights), bool(self.fit_intercept), drops_empty)
+            design = Design.build(X, y, merged_weights(likes.originals, weights), bool(self.fit_intercept), drops_empty)
         design.warn_of_offsets()
         factor = np.ones(design.n_columns) if factor is None else factor[design.kept]
-        return Posed(self, design, factor, structure, firsts)
+        return Posed(self, design, factor, structure, likes)
 
     def _start(self, index: int) -> Start:
         """The last fit's first stage at this position among the quantiles, if it is wanted and has the shape."""
@@ -200,11 +201,12 @@ class Posed:
     design: Design
     penalty_factor: Floats
     structure: Structure
-    originals: Ints | None  # of the user's rows, if the design has merged their copies
+    likes: LikeRows  # the design has merged any copies
 
     @cached_property
     def pilot(self) -> Pilot:
-        return fit_pilot(self.design, self.penalty_factor)
+        clusters = self.likes.clusters
+        return fit_pilot(self.design if clusters is None else thinned(self.design, clusters), self.penalty_factor)
 
     def problem(self, quantile: float, bandwidth: Any, l1_ratio: float) -> Problem:
         model, design, family = self.model, self.design, PENALTIES[self.model.penalty]

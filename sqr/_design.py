@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -206,6 +206,12 @@ class Design:
             self.stored._replace(center=center[k], inverse_sd=inverse_sd[k], weights=weights[k])
             for k in range(len(weights))
         ]
+
+    def reweighted(self, weights: Floats) -> "Design":
+        """The columns keep their standardisation, so that coefficients carry over."""
+        other = replace(self, stored=self.stored._replace(weights=weights))
+        vars(other).update(all_columns=self.all_columns._replace(weights=weights), offsets=self.offsets)
+        return other
 
     def fitted(self, coef: Floats) -> Floats:
         """What coefficients of `all_columns` predict for `y`."""

@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 
 from . import _help
 from ._base import Fit, Posed, QuantileModel
-from ._compile import Floats
+from ._compile import Floats, Ints
 from ._input import checked_data, checked_groups
 from ._pivotal import pivotal_level
 from ._reweighting import Problem, Start, fit_level
@@ -109,12 +109,12 @@ class SmoothedQuantileRegressor(QuantileModel):
         self._validate_params()
         X, y, weights = checked_data(self, X, y, sample_weight)
         groups = checked_groups(groups, len(y))
-        self._fit(X, y, weights)
+        self._fit(X, y, weights, groups)
         self._keep_selected(X, y, weights, groups)
         return self
 
-    def _fit(self, X: Any, y: Floats, weights: Floats | None) -> None:
-        posed = self._pose(X, y, weights)
+    def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Ints | None) -> None:
+        posed = self._pose(X, y, weights, groups)
         if self.alpha == 0 and X.shape[1] + self.fit_intercept > len(posed.design.rows):
             message = "alpha=0 with more coefficients than rows has many solutions; this is one. Use alpha > 0."
             warnings.warn(message, stacklevel=3)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from . import _help
 from ._base import Fit, QuantileModel
-from ._compile import Floats
+from ._compile import Floats, Ints
 from ._folds import Fold, make_folds
 from ._input import checked_data, checked_groups
 from ._parameters import as_list
@@ -154,13 +154,13 @@ class SmoothedQuantileRegressorCV(QuantileModel):
         X, y, weights = checked_data(self, X, y, sample_weight)
         group_numbers = checked_groups(groups, len(y))
         with threads(self.n_jobs, X):
-            self._fit(X, y, weights, groups)
+            self._fit(X, y, weights, groups, group_numbers)
             self._keep_selected(X, y, weights, group_numbers)
         return self
 
-    def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any) -> None:
-        posed = self._pose(X, y, weights)
-        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state, posed.originals)
+    def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any, group_numbers: Ints | None) -> None:
+        posed = self._pose(X, y, weights, group_numbers)
+        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state, posed.likes)
         pilot = posed.pilot if self.scale == "auto" else None
         search = Search(self.alphas, self.tune_on, self.early_stop, pilot, self.rule)
         fits = []

@@ -14,6 +14,7 @@ from ._compile import Floats, Ints
 from ._design import Design
 from ._frames import Frame
 from ._input import checked_groups
+from ._like_rows import LikeRows
 from ._solvers.columns import Columns
 from ._solvers.row_weights import RowWeights
 from ._threads import each
@@ -85,8 +86,9 @@ def _split_by(splitter: Any, X: Any, y: Floats, groups: Any) -> Any:
 
 
 def _splits(
-    rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, originals: Ints | None
+    rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, likes: LikeRows
 ) -> Iterable[_Split]:
+    originals = likes.originals
     if cv is None or isinstance(cv, numbers.Integral):
         count = 5 if cv is None else int(cv)
         if len(rows) < count:
@@ -94,7 +96,7 @@ def _splits(
                 f"cv={count} needs at least {count} rows with weight, but n_samples={len(rows)}. "
                 "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
             )
-        if (group_numbers := checked_groups(groups, len(y))) is None:
+        if (group_numbers := likes.clusters if groups is None else checked_groups(groups, len(y))) is None:
             return _shuffled(len(rows), count, random_state)
         kept = _listed(rows)
         if (found := len(np.unique(group_numbers[kept]))) < count:
@@ -110,9 +112,9 @@ def _splits(
 
 
 def make_folds(
-    design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, originals: Ints | None = None
+    design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, likes: LikeRows | None = None
 ) -> list[Fold]:
-    splits, given = [], _splits(design.rows, cv, X, y, groups, random_state, originals)
+    splits, given = [], _splits(design.rows, cv, X, y, groups, random_state, likes or LikeRows())
     for number, (times_used, held_out) in enumerate(given, 1):
         if not (n_training := np.count_nonzero(times_used)):
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")

@@ -1,4 +1,4 @@
-"""Copies of rows count as weights in the automatic choices; rows that are alike by chance or design do not."""
+"""The automatic choices take copies of rows, and rows that share X, for one observation; but not chance repeats."""
 
 import warnings
 
@@ -11,8 +11,8 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
-from sqr._copies import originals
 from sqr._design import Design
+from sqr._like_rows import like_rows
 
 
 def draw(kind, n=150, p=200):
@@ -83,12 +83,49 @@ def alike_for_another_reason():
     factor = np.eye(60)[np.arange(300) % 60]
     yield factor, factor @ rng.standard_normal(60)
     yield (factor - factor.mean(axis=0)) / factor.std(axis=0), factor @ rng.standard_normal(60)
-    yield factor @ rng.standard_normal((60, 40)), rng.integers(0, 3, 300)
+    yield factor @ rng.standard_normal((60, 50)), rng.integers(0, 3, 300) * 1.0
     X, y = draw("words")
     yield np.vstack([X, np.zeros((50, 200))]), np.append(y, np.zeros(50))
     yield X, y.round()
 
 
 @pytest.mark.parametrize(("X", "y"), list(alike_for_another_reason()))
-def test_levels_replicates_empty_rows_and_ties_are_not_copies(X, y):
-    assert originals(Design.build(X, y.astype(float), None, True), len(y)) is None
+def test_levels_replicates_empty_rows_and_ties_are_left_apart(X, y):
+    assert like_rows(Design.build(X, y, None, True), None, len(y)) == (None, None)
+
+
+@pytest.mark.parametrize("kind", ["narrow", "factor and number"])
+def test_groups_of_unlike_rows_leave_the_pilot_alone(kind):
+    X, y = draw("normal", 400, 10) if kind == "narrow" else draw(kind, 1000)
+    assert like_rows(Design.build(X, y, None, True), np.arange(len(y)) // 2, len(y)) == (None, None)
+
+
+def visits(kind, is_dated):
+    """Three of each of 150 patients, in no order. Nearly all of the noise is the patient's own."""
+    (X, y), rng = draw(kind, n=1150, p=320), np.random.default_rng(3)
+    patient, date = rng.permutation(450) % 150, rng.standard_normal(1450) * is_dated
+    rows = np.append(patient, np.arange(150, 1150))
+    X, y = np.column_stack([X[rows], date]), y[rows] + date + 0.02 * rng.standard_normal(1450)
+    return (X[:450], y[:450], None, patient), (X[450:], y[450:])
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.8])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("kind", ["normal", "words"])
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_visits_are_fitted_about_as_well_as_one_of_each_patient(is_dated, kind, container, quantile):
+    (X, y, _, patient), new = visits(kind, is_dated)
+    firsts = np.sort(np.unique(patient, return_index=True)[1])
+    one_each = ModelCV(quantile).fit(X[firsts], y[firsts], groups=patient[firsts])  # with the same folds
+    model = ModelCV(quantile).fit(container(X), y, groups=patient if is_dated else None)
+    assert 0.7 < model.scale_ < 2
+    assert model.score(*new) > one_each.score(*new) - 0.04
+    assert kkt_residual(model, X, y) <= 1.01e-6
+
+
+@pytest.mark.parametrize("within", [0.1, 0.7])
+def test_signals_that_only_the_variation_within_groups_reveals_are_found(within):
+    rng, groups = np.random.default_rng(0), np.arange(300) // 10
+    X, coef = rng.standard_normal((30, 50))[groups] + within * rng.standard_normal((300, 50)), rng.choice([-1, 1], 50)
+    model = ModelCV(0.9).fit(X, X @ coef + 0.01 * rng.standard_normal(300), groups=groups)
+    assert model.scale_ < 0.02
