@@ -94,8 +94,8 @@ def _are_alike(design: Design, groups: Ints) -> bool:
     later = _sample(np.flatnonzero(groups != np.arange(len(groups))))
     within = overall = 0
     for block in _blocks(design, np.column_stack([groups[later], later]).ravel()):
-        within += np.count_nonzero((block[:, ::2] != block[:, 1::2]).any(axis=1))
-        overall += np.count_nonzero(np.ptp(block, axis=1))
+        within += int(np.count_nonzero((block[:, ::2] != block[:, 1::2]).any(axis=1)))
+        overall += int(np.count_nonzero(np.ptp(block, axis=1)))
     return bool(within <= _MOST_VARYING * min(overall, len(np.unique(groups))))
 
 
