@@ -17,6 +17,9 @@ def other() -> None:
     small, rare = rng.standard_normal((60, 5)), sparse.csc_array((rng.random((60, 200)) < 0.05) * 1.0)
     for X, options in [(small, {"bandwidth": 0}), (small, {"l1_ratio": 0.5}), (rare, {})]:
         SmoothedQuantileRegressor(alpha=0.1, scale=1, **options).fit(X, rng.standard_normal(X.shape[0]))
+    levels = sparse.csr_array(sparse.eye_array(120))[np.arange(100_000) % 120]
+    y = levels @ rng.standard_normal(120) + rng.standard_normal(100_000)
+    SmoothedQuantileRegressorCV(alphas=[1e-4], scale=1, cv=2).fit(levels, y)
 
 
 def large() -> None:

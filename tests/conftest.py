@@ -20,6 +20,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection walks all the imported libraries again
+    gc.set_threshold(20_000)  # configs, figures and the compiler make many objects that stay
 
 
 @dataclass

@@ -21,7 +21,7 @@ def compile_notice() -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                say("Compiling the solvers. This happens once, and takes up to a minute.")
+                say("Compiling the solvers. This happens once, and takes about a minute.")
 
         def on_end(self, _: Any) -> None:
             pass
