@@ -17,7 +17,7 @@ from ._lone_entries import LoneEntries, lone_entries
 from ._moments import moments
 from ._robust import robust_spread, weighted_quantile
 from ._shared import SHARED
-from ._solvers.columns import Columns, combine, support
+from ._solvers.columns import Columns, combined
 from ._solvers.short_rows import ShortRows
 from ._storing import stored_copy
 from ._threads import each
@@ -215,9 +215,7 @@ class Design:
 
     def fitted(self, coef: Floats) -> Floats:
         """What coefficients of `all_columns` predict for `y`."""
-        result = np.empty(len(self.y))
-        combine(self.all_columns, support(coef), coef, result)
-        return result
+        return combined(self.all_columns, coef, len(self.y))
 
     def to_user(self, X: Columns, coef: Floats) -> tuple[Floats, float]:
         """Coefficients of X as slopes and an intercept in the user's units."""

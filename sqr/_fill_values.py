@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ._compile import Floats, Ints
 from ._design import Design
 from ._kernels import SQUARED, Loss
-from ._solvers.columns import Columns, combine, support
+from ._solvers.columns import Columns, combined
 
 _OUT_OF_REACH = 1e13  # in spreads of y, or bandwidths: a fitted value of this size is rounded to a thousandth of one
 _UNDER_WAY = 1e6  # likewise: a fit that has come so far towards such a y is running after it
@@ -38,9 +38,7 @@ class FillValues:
 
     def are_pursued(self, X: Columns, coef: Floats) -> bool:
         """The residuals cannot tell: so large a y has drowned the fit in rounding."""
-        fitted = np.empty(len(X.weights))
-        combine(X, support(coef), coef, fitted)
-        return not np.abs(fitted[self.rows]).max() <= _UNDER_WAY * self.unit
+        return not np.abs(combined(X, coef, len(X.weights))[self.rows]).max() <= _UNDER_WAY * self.unit
 
     def warn_of_end(self, alpha: float, stacklevel: int) -> None:
         message = f"The search for alpha ended at {alpha:g}, below which the solver did not converge. {self.advice}"

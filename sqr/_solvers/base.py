@@ -9,7 +9,7 @@ import numpy as np
 
 from .._compile import Floats, Ints
 from .._kernels import Loss
-from .columns import Columns, combine, support
+from .columns import Columns, combined
 from .lockstep import Steps
 from .optimality import WorkingSet
 from .penalty import Penalty
@@ -134,10 +134,9 @@ class Solver(ABC):
         return other
 
     def _residual_of(self, coef: Floats, y: Floats) -> Floats:
-        if not len(chosen := support(coef)):
+        if not coef.any():
             return y.copy()
-        fitted = np.empty(len(y))
-        combine(self.X, chosen, coef, fitted)
+        fitted = combined(self.X, coef, len(y))
         return np.subtract(y, fitted, out=fitted)
 
 

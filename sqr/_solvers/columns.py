@@ -137,6 +137,12 @@ def combine(X: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
                     out[np.uint64(X.indices[at])] += c0 * X.data[at]
 
 
+def combined(X: Columns, coef: Floats, n: int) -> Floats:
+    """What the coefficients predict for X's n rows."""
+    combine(X, support(coef), coef, result := np.empty(n))
+    return result
+
+
 @inner_leaf
 def first_from(indices: RowIndices | Ints, low: int, stop: int, row: int) -> int:
     """The first position from `low` on that holds that row or a later one. It is found at once if it is near."""
