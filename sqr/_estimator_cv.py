@@ -160,7 +160,8 @@ class SmoothedQuantileRegressorCV(QuantileModel):
 
     def _fit(self, X: Any, y: Floats, weights: Floats | None, groups: Any, group_numbers: Ints | None) -> None:
         posed = self._pose(X, y, weights, group_numbers)
-        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state, posed.likes)
+        likes = posed.likes if group_numbers is None else posed.likes._replace(clusters=group_numbers)
+        folds = make_folds(posed.design, self.cv, X, y, groups, self.random_state, likes)
         pilot = posed.pilot if self.scale == "auto" else None
         search = Search(self.alphas, self.tune_on, self.early_stop, pilot, self.rule)
         fits = []

@@ -13,7 +13,6 @@ from sklearn.utils import check_random_state
 from ._compile import Floats, Ints
 from ._design import Design
 from ._frames import Frame
-from ._input import checked_groups
 from ._like_rows import LikeRows
 from ._solvers.columns import Columns
 from ._solvers.row_weights import RowWeights
@@ -85,36 +84,39 @@ def _split_by(splitter: Any, X: Any, y: Floats, groups: Any) -> Any:
     return splitter.split(X, y, groups)
 
 
-def _splits(
-    rows: Ints | range, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, likes: LikeRows
-) -> Iterable[_Split]:
-    originals = likes.originals
-    if cv is None or isinstance(cv, numbers.Integral):
-        count = 5 if cv is None else int(cv)
-        if len(rows) < count:
-            raise ValueError(
-                f"cv={count} needs at least {count} rows with weight, but n_samples={len(rows)}. "
-                "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
-            )
-        if (group_numbers := likes.clusters if groups is None else checked_groups(groups, len(y))) is None:
-            return _shuffled(len(rows), count, random_state)
-        kept = _listed(rows)
-        if (found := len(np.unique(group_numbers[kept]))) < count:
-            raise ValueError(
-                f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
-            )
-        local = GroupKFold(count, shuffle=True, random_state=random_state).split(kept, groups=group_numbers[kept])
-        splits, originals = ((kept[train], kept[test]) for train, test in local), None
-    else:
-        kept, splits = _listed(rows), _split_by(check_cv(cv), X, y, groups)
-    originals, copies = (np.arange(len(y)), 1) if originals is None else (originals, np.bincount(originals)[kept])
-    return each(partial(_counted, originals=originals, kept=kept, copies=copies), splits, len(y))
+def _numbered(rows: Ints | range, count: int, clusters: Ints | None, random_state: Any) -> Iterable[_Split]:
+    if len(rows) < count:
+        raise ValueError(
+            f"cv={count} needs at least {count} rows with weight, but n_samples={len(rows)}. "
+            "Use fewer folds, or SmoothedQuantileRegressor, which needs none."
+        )
+    if clusters is None:
+        return _shuffled(len(rows), count, random_state)
+    groups, own = clusters[_listed(rows)], np.arange(len(rows))
+    if (found := len(np.unique(groups))) < count:
+        raise ValueError(
+            f"cv={count} needs at least {count} groups with weight, but there are {found}. Use fewer folds."
+        )
+    splits = GroupKFold(count, shuffle=True, random_state=random_state).split(own, groups=groups)
+    return each(partial(_counted, originals=own, kept=own, copies=1), splits, len(rows))
+
+
+def _given(rows: Ints | range, splits: Iterable[Any], n: int, originals: Ints | None) -> Iterable[_Split]:
+    """From a splitter's, which are of the user's n rows."""
+    kept = _listed(rows)
+    originals, copies = (np.arange(n), 1) if originals is None else (originals, np.bincount(originals)[kept])
+    return each(partial(_counted, originals=originals, kept=kept, copies=copies), splits, n)
 
 
 def make_folds(
     design: Design, cv: Any, X: Any, y: Floats, groups: Any, random_state: Any, likes: LikeRows | None = None
 ) -> list[Fold]:
-    splits, given = [], _splits(design.rows, cv, X, y, groups, random_state, likes or LikeRows())
+    """A number of folds keeps the clusters of `likes` together. `groups` are only handed on to a splitter."""
+    splits, (originals, clusters) = [], likes or LikeRows()
+    if cv is None or isinstance(cv, numbers.Integral):
+        given = _numbered(design.rows, 5 if cv is None else int(cv), clusters, random_state)
+    else:
+        given = _given(design.rows, _split_by(check_cv(cv), X, y, groups), len(y), originals)
     for number, (times_used, held_out) in enumerate(given, 1):
         if not (n_training := np.count_nonzero(times_used)):
             raise ValueError(f"Split {number} of cv has no training row with weight; choose other splits.")
