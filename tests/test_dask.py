@@ -61,8 +61,8 @@ def test_workers_that_come_and_go_are_all_used(sqr, cluster):
     first = cluster.add_worker(TOY_SLEEP="0.2")
     with started(f"{command} {cluster} out=o") as process:
         eventually(used)
-        later = [cluster.add_worker(TOY_SLEEP="0.05") for _ in range(2)]
-        eventually(lambda: len(used()) == 3)
+        later = [cluster.add_worker(TOY_SLEEP="0.05") for _ in range(3)]
+        eventually(lambda: len(used()) == 4)
         first.kill()
         assert process.wait(120) == 0
     assert used() == {str(worker.pid) for worker in (first, *later)}
