@@ -32,6 +32,7 @@ _STATUS = np.dtype(
         ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
         ("kkt", np.float64),  # the working set's KKT residual
         ("target", np.float64),  # and what it must fall to
+        ("damps_rows", np.bool_),  # the usual damping has held its steps back
         ("may_predict", np.bool_),  # it goes down a grid of alphas
         ("is_solved", np.bool_),  # the last solve has ended, and no other has begun
         ("is_predicting", np.bool_),  # this step takes the active columns and their factor as they are
@@ -47,8 +48,8 @@ _STATUS = np.dtype(
 _FIRST_STATUS = np.zeros(1, _STATUS)
 _FIRST_STATUS["staleness"], _FIRST_STATUS["may_round"] = np.inf, True
 JUST_MADE = -1.0  # the staleness of a factor that Python has made, and that no iteration has used
-# So many iterations on one working set are zigzagging down a flat valley. That takes every row, and less damping.
-LONG_SOLVE, _EASING = 100, 1e-4
+LONG_SOLVE = 100  # iterations on one working set: they are in a flat valley, which takes damped rows and full precision
+_EASING = 1e-4  # of the usual damping, beside that of the rows
 
 # A fresh factor costs one iteration, and one more for each so many columns: the second number is for a large one.
 _COLUMNS_PER_ITERATION, _LARGE_COLUMNS_PER_ITERATION = 25, 15
@@ -123,14 +124,13 @@ def deactivate(active: ActiveSet, size: int, position: int) -> int:
 def _discard_factor(task: Task, active: ActiveSet, rows: Rows) -> None:
     """Take the present curvatures for the next one."""
     reference, status, weights, curvature = active.reference, active.status[0], task.X.weights, rows.curvature
-    mean = total(curvature)
-    if status.reach > 1.0:
+    mean, easing = total(curvature), 1.0
+    if status.damps_rows or status.iterations >= LONG_SOLVE:
         damp_rows(task.loss, rows.residual, weights, curvature, status.kkt, reference)
-        easing = 1.0 / status.reach
+        easing = 1.0 / status.reach if status.reach > 1.0 else _EASING
     else:
-        negligible, easing = (0.0, _EASING) if status.iterations >= LONG_SOLVE else (NEGLIGIBLE, 1.0)
         for i in range(len(curvature)):
-            reference[i] = curvature[i] if curvature[i] > negligible * mean * weights[i] else 0.0
+            reference[i] = curvature[i] if curvature[i] > NEGLIGIBLE * mean * weights[i] else 0.0
     status.damping = damping(mean, task.spread, easing * min(status.kkt, 1.0))
     status.staleness, status.n_factored = 0.0, 0
 

@@ -71,6 +71,9 @@ _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the 
 _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
+# The damping holds a step back if it is over this share of the model's curvature there, after so many iterations.
+_HELD_BACK, _SETTLING = 0.3, 4
+_IN_VALLEY = 0.02  # likewise: a search beyond Newton's step would then upset the steep directions, and zigzag
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
 _LEAST_PREDICTED = 25  # active columns: with fewer, so few enter that a predictor step only adds to the others
@@ -128,12 +131,12 @@ def _has_many_columns(X: Columns, coef: Floats, working: WorkingSet) -> bool:
 
 
 @inlined
-def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_combine: Combine) -> float:
-    """Search along the move, no farther than the first coefficient that it takes to zero. Updates the scores."""
+def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_combine: Combine, limit: float) -> float:
+    """Search along the move, up to `limit` or the first coefficient that it takes to zero. Updates the scores."""
     X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
     move, moving, loss = scratch.move, scratch.moving, task.loss
     columns, score = working.listed[: working.status[COUNT]], working.score
-    count, step, limit, loss_slope, penalty_slope = 0, 0.0, np.inf, 0.0, 0.0
+    count, step, loss_slope, penalty_slope = 0, 0.0, 0.0, 0.0
     for j in unsigned(columns):  # in arithmetic, not branches: whether a column moves or shrinks cannot be predicted
         moving[np.uint64(count)] = j
         count += move[j] != 0.0
@@ -227,13 +230,18 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             move[j] = 0.0
         size = newton_move(active, coef, score, penalty, move, compact)
 
-        decrement = overlap = 0.0
+        decrement = overlap = length = 0.0
         for a in range(size):
             j = in_order[a]
             descent = score[j] - penalty[j] * sign[j]
             decrement += descent * move[j]
+            length += move[j] * move[j]
             overlap += last_descent[a] * move[j]
             last_descent[a] = descent
+        if not length < np.inf and not is_fresh:  # nearly dependent newcomers have blown the factor up
+            status.staleness, status.n_active, status.n_factored = np.inf, size, size
+            continue
+        damped = status.damping * length / (decrement * status.trust)
         is_conjugate = before == activated == size and not is_fresh and last_decrement > 0.0 and decrement > overlap
         for a in range(size):
             if is_conjugate:  # Polak and Ribiere's formula
@@ -241,7 +249,8 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
             last_move[a] = move[in_order[a]]
         last_decrement = decrement if size == activated else 0.0
 
-        step = take_step(task, state, rows, scratch, combine_in_singles)
+        limit = 1.0 / status.trust if status.damps_rows and is_fresh and damped > _IN_VALLEY else np.inf
+        step = take_step(task, state, rows, scratch, combine_in_singles, limit)
         stride = step * status.trust
         # A short step then says little about the factor, and a large one is too dear to make on that evidence.
         is_excused = is_large_factor(X, size) and step < 1.0 and (is_fresh or size < activated)
@@ -256,7 +265,9 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
         for j in columns:
             distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
-        if not _SHORTEST < stride < _LONGEST:
+        if damped > _HELD_BACK and stride >= 1.0 and status.iterations >= _SETTLING and not status.damps_rows:
+            status.damps_rows, status.staleness, last_decrement = True, np.inf, 0.0
+        elif not _SHORTEST < stride < _LONGEST:
             status.staleness, last_decrement = status.staleness + _MOST_LOST if is_excused else np.inf, 0.0
         elif active_kkt > _FAST * status.kkt and not is_fresh:
             status.staleness += min(_LOST_PER_SHARE * active_kkt / status.kkt, _MOST_LOST)

@@ -92,7 +92,7 @@ def _take_steps(task: Task, state: State, rows: Rows, last: _LastStep, most: int
             cut_to_integers(X, active.columns[: status.n_active], coef, scratch.move)
         for a, j in enumerate(columns):
             last.fall[a] = score[j]
-        step, kkt = take_step(task, state, rows, scratch, combine_in_integers), 0.0
+        step, kkt = take_step(task, state, rows, scratch, combine_in_integers, np.inf), 0.0
         for a, j in enumerate(columns):
             last.move[a], last.fall[a] = step * scratch.move[j], last.fall[a] - score[j]
             kkt = max(kkt, violation(coef[j], score[j], penalty[j], positive))
