@@ -54,7 +54,7 @@ from .rough_steps import (
     rough_step,
     to_rough,
 )
-from .smooth import is_narrow
+from .smooth import HELD_BACK, is_narrow
 
 FINISHED, PAUSED, NEEDS_SCREENING, NEEDS_ROOM, NEEDS_FACTOR, AVOIDS_FACTOR = range(6)  # why the loop returns
 
@@ -71,9 +71,9 @@ _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the 
 _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
-# The damping holds a step back if it is over this share of the model's curvature there, after so many iterations.
-_HELD_BACK, _SETTLING = 0.3, 4
-_IN_VALLEY = 0.02  # likewise: a search beyond Newton's step would then upset the steep directions, and zigzag
+_SETTLING = 4  # iterations on a working set: far from its solution, the damping is meant to hold steps back
+# If the damping is more of the curvature along a step, a search beyond it would upset the steep directions, and zigzag.
+_IN_VALLEY = 0.02
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
 _SMALL = 30_000  # rows and columns together: their scratch space takes under two megabytes
 _LEAST_PREDICTED = 25  # active columns: with fewer, so few enter that a predictor step only adds to the others
@@ -265,7 +265,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
         for j in columns:
             distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
-        if damped > _HELD_BACK and stride >= 1.0 and status.iterations >= _SETTLING and not status.damps_rows:
+        if damped > HELD_BACK and stride >= 1.0 and status.iterations >= _SETTLING and not status.damps_rows:
             status.damps_rows, status.staleness, last_decrement = True, np.inf, 0.0
         elif not _SHORTEST < stride < _LONGEST:
             status.staleness, last_decrement = status.staleness + _MOST_LOST if is_excused else np.inf, 0.0

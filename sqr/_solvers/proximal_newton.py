@@ -19,11 +19,14 @@ from .lockstep import Steps
 from .penalty import Penalty
 from .quadratic import with_block
 from .row_weights import RowWeights
-from .smooth import OVERSHOOT, SmoothSolver, share_to_keep
+from .smooth import HELD_BACK, OVERSHOOT, SmoothSolver, share_to_keep
 from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residuals, plan, rounding_noise, sample_size
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
 _GROWTH = 3.0  # no step is longer than one that was cut back, but this limit grows: a rare column's loss has long flats
+# The damping falls after a step that it held back, and rises after one that overshot (Marquardt, 1963).
+_EASING_STEP, _LEAST_EASING = 10.0, 1e-6
+_SHORT = 0.2  # of the descent at a step's start: with more left at its end, it fell short
 _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy is used only for screening
 
 
@@ -45,6 +48,7 @@ class ProximalNewton(SmoothSolver):
     def _prepare(self) -> None:
         self._at: Model | None = None  # at `coef`, and exact
         self._of_watched: Floats | None = None  # the residuals there
+        self._easing = 1.0  # of the usual damping
         self._may_round = bool((self.X.step * self.X.inverse_sd).max() < _FINE_STEP)
 
     def rows(self) -> Rows:
@@ -90,7 +94,7 @@ class ProximalNewton(SmoothSolver):
             if likely < least:  # for the solver that would take over
                 least, self.coef = likely, at.coef
             after = done + (not at.is_exact or likely > tol)  # else only a screening's doubt is left
-            step = plan(task, at, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter))
+            step = plan(task, at, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter), self._easing)
             if passes >= _MOST_PASSES or not np.isfinite(step.slope + kkt):
                 self.has_given_up = True
                 return kkt, done
@@ -103,7 +107,10 @@ class ProximalNewton(SmoothSolver):
                 trial, end = corrected(task, at, step, share, _as_model(coef, found, is_exact), self._rows)
                 if end <= OVERSHOOT * abs(step.slope) + step.slack:
                     at = trial._replace(hessian=with_block(trial.hessian, found.sampled, found.hessian))
+                    if share == 1 and step.damped > HELD_BACK and end < -_SHORT * abs(step.slope):
+                        self._easing = max(self._easing / _EASING_STEP, _LEAST_EASING)
                     break
+                self._easing = min(self._easing * _EASING_STEP, 1.0)
                 share *= share_to_keep(abs(step.slope), end)
                 radius = share * length
 

@@ -16,6 +16,7 @@ from .penalty import Penalty
 LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
 _NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-11  # of the curvature: times the KKT residual, and what rounding needs
+HELD_BACK = 0.3  # of the model's curvature along a step: with a larger share, the damping sets its length
 OVERSHOOT = 0.6  # a step is cut back if the slope at its end is above this share of the descent at its start
 _MILDEST_CUT, _DEEPEST_CUT = 0.5, 0.1  # of that step
 

@@ -56,6 +56,7 @@ class Step(NamedTuple):
     kkt: float  # the likely KKT residual before it
     noise: float  # of a rough pass
     slope: float  # of the objective at its start; NaN if the model has no minimum
+    damped: float  # the damping's share of the model's curvature along it
     slack: float  # of the slopes: rounded scores may promise a descent that no step, however short, would confirm
 
 
@@ -110,17 +111,19 @@ def _plan(
     rows: float,
     passes: int,
     is_last: bool,
+    easing: float,
     goal: Floats,
     near: NDArray[np.bool_],
-) -> tuple[bool, float, float, float, float, float, float]:
+) -> tuple[bool, float, float, float, float, float, float, float]:
     """Fills the step's two arrays, of which `goal` must start at the model's `coef`, and returns the rest of it."""
     (X, y, loss, spread, penalty, positive, tol), score = task, at.score.copy()
     kkt = kkt_residuals(goal, score, at.error, penalty, positive)[1]
     is_only_in_doubt, kkt, own = at.is_exact and kkt <= tol, max(kkt, tol), penalty.copy()
     for j in range(len(own)):  # among collinear columns, one guessed score would throw all of them off
         own[j] = penalty[j] if at.is_exact or at.error[j] == 0.0 else np.inf
+    ridge, ridge_bend = damping(at.curvature, spread, easing * min(kkt, 1.0)), 0.0
     if not is_only_in_doubt:
-        minimise(at.hessian, damping(at.curvature, spread, kkt), goal, score, own, positive, _MODEL_TOL * kkt)
+        minimise(at.hessian, ridge, goal, score, own, positive, _MODEL_TOL * kkt)
     noise = rounding_noise(task, goal, anchor, at.curvature, rows)
     is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
     doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
@@ -130,7 +133,7 @@ def _plan(
         most = abs(score[j]) + at.error[j] + WATCHED * kkt + doubt * X.step[j] * X.inverse_sd[j]
         near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > penalty[j] or is_last or loss.kernel == SQUARED
         bend, size, selected = bend + move[j] * fall[j], size + near[j], selected + (goal[j] != 0.0)
-        slack += abs(move[j]) * min(blur + at.error[j], kkt)
+        slack, ridge_bend = slack + abs(move[j]) * min(blur + at.error[j], kkt), ridge_bend + ridge * move[j] ** 2
     if not is_exact and 2 * size >= len(near):  # the rest then costs little, and spares wrong guesses
         near[:], size = True, len(near)
     is_far, sample = at.curvature * bend > _FAR_MOVE**2, sample_size(len(y), size, selected)
@@ -140,13 +143,13 @@ def _plan(
         sample = min(sample, _SAMPLE * size)
     threshold = (at.curvature + TINY) / sample if at.is_stale or is_far or at.curvature == 0.0 else np.inf
     slope = slope_on_the_way(at.coef, at.score, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
-    return is_exact, threshold, sample, kkt, noise, slope, slack
+    return is_exact, threshold, sample, kkt, noise, slope, ridge_bend / (ridge_bend + bend), slack
 
 
-def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool) -> Step:
+def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool, easing: float) -> Step:
     """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
     goal, near = at.coef.copy(), np.empty(len(at.coef), bool)
-    return Step(goal, near, *_plan(task, at, anchor, rows, passes, is_last, goal, near))
+    return Step(goal, near, *_plan(task, at, anchor, rows, passes, is_last, easing, goal, near))
 
 
 @OneSignature
