@@ -22,7 +22,7 @@ from ._solvers.short_rows import ShortRows
 from ._storing import stored_copy
 from ._threads import each
 
-# With no more columns than the first, or more than the second share of X stored, a dense factor is always cheap enough.
+# With no more columns than the first, or the second share of X stored or more, a dense factor is always cheap enough.
 _FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 500, 200
@@ -42,7 +42,7 @@ def in_faster_format(X: Any) -> Any:
     if n * p < _WORTH_CONVERTING:
         return X
     if sparse.issparse(X):
-        return X.toarray() if X.nnz > _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
+        return X.toarray() if X.nnz >= _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
     if p <= _FEW_COLUMNS:
         return X
     sample = X[:: n // _SAMPLED_ROWS + 1, :: p // _SAMPLED_COLUMNS + 1]  # spares most data a pass

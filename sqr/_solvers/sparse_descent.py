@@ -38,6 +38,9 @@ _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
 _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
+# They also stop once holding coefficients at zero could cost this share of what the move gains. Among dependent columns,
+# such as nested factors, the move would grow without end, and the first zero would cut it to nothing.
+_MOST_LOST = 0.1
 _PATIENCE, _FAR_EFFORT = 4, 3  # after so many iterations, a far fit gets its own damping, and this many times both
 _LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can take most of a second
 
@@ -65,9 +68,9 @@ def _conjugate_gradients(
         remainder[a], diagonal[a] = score[j] - np.copysign(penalty[j], coef[j]), diagonal[a] + ridge
         direction[a] = remainder[a] / diagonal[a]
         norm += remainder[a] * direction[a]
-    goal = _FORCING**2 * norm
+    goal, gained, lost = _FORCING**2 * norm, 0.0, 0.0
     for _ in range(most):
-        if not norm > goal:
+        if not norm > goal or lost > _MOST_LOST * gained:
             break
         for a in range(size):
             wide[support[a]] = direction[a]
@@ -80,8 +83,11 @@ def _conjugate_gradients(
             score[support[a]] += ridge * direction[a]
             curvature_along += direction[a] * score[support[a]]
         length, before, norm = norm / curvature_along, norm, 0.0
+        gained, lost = gained + length * before, 0.0
         for a in range(size):
             move[a] += length * direction[a]
+            beyond = min((coef[support[a]] + move[a]) * np.sign(coef[support[a]]), 0.0)
+            lost += beyond * beyond * diagonal[a] * (penalty[support[a]] > 0.0)
             remainder[a] -= length * score[support[a]]
             norm += remainder[a] * remainder[a] / diagonal[a]
         for a in range(size):
