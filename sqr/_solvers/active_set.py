@@ -37,8 +37,8 @@ _STATUS = np.dtype(
         ("is_solved", np.bool_),  # the last solve has ended, and no other has begun
         ("is_predicting", np.bool_),  # this step takes the active columns and their factor as they are
         ("may_avoid_factor", np.bool_),  # steps without one are allowed, and have not yet proved too slow
-        ("may_round", np.bool_),  # single precision has not yet failed on these columns
-        ("is_rough", np.bool_),  # and the steps on this working set use it
+        ("may_round", np.bool_),  # no factor of these columns has yet failed in single precision
+        ("is_rough", np.bool_),  # the steps on this working set use it
         ("has_aged", np.bool_),  # some scores are known only from an earlier screening
         ("has_drifted", np.bool_),  # the residuals and scores carry rounding errors that matter
         ("is_halfway", np.bool_),  # they may stay until after the next check, which only chooses a working set

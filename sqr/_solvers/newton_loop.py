@@ -147,11 +147,11 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
         zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(penalty[j] > 0.0)))
         limit = zero_at if zero_at < limit else limit
     if status.is_rough:
+        step = np.nan  # the rest of this working set is then in full precision
         if count and status.may_round and status.iterations < LONG_SOLVE:
             slope = loss_slope + penalty_slope
             step = rough_step(X, loss, scratch.rough, moving[:count], move, slope, limit, rough_combine)
-            status.may_round = step == step
-        status.is_rough = count > 0 and status.may_round and status.iterations < LONG_SOLVE
+        status.is_rough = step == step
         if not status.is_rough:
             from_rough(loss, X.weights, scratch.rough, rows)
     if status.is_rough:
