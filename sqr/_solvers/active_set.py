@@ -32,7 +32,7 @@ _STATUS = np.dtype(
         ("trust", np.float64),  # the share of Newton's step that the quadratic model is followed for
         ("kkt", np.float64),  # the working set's KKT residual
         ("target", np.float64),  # and what it must fall to
-        ("damps_rows", np.bool_),  # the usual damping has held its steps back
+        ("damps_rows", np.bool_),  # the usual damping has come to set its steps' lengths
         ("may_predict", np.bool_),  # it goes down a grid of alphas
         ("is_solved", np.bool_),  # the last solve has ended, and no other has begun
         ("is_predicting", np.bool_),  # this step takes the active columns and their factor as they are
@@ -121,11 +121,17 @@ def deactivate(active: ActiveSet, size: int, position: int) -> int:
 
 
 @inlined
+def _needs_all_rows(status: Any) -> bool:
+    """Among nearly dependent columns, the usual damping is too much. For a rare column, no row is negligible."""
+    return bool(status.damps_rows or status.iterations >= LONG_SOLVE)
+
+
+@inlined
 def _discard_factor(task: Task, active: ActiveSet, rows: Rows) -> None:
     """Take the present curvatures for the next one."""
     reference, status, weights, curvature = active.reference, active.status[0], task.X.weights, rows.curvature
     mean, easing = total(curvature), 1.0
-    if status.damps_rows or status.iterations >= LONG_SOLVE:
+    if _needs_all_rows(status):
         damp_rows(task.loss, rows.residual, weights, curvature, status.kkt, reference)
         easing = 1.0 / status.reach if status.reach > 1.0 else _EASING
     else:
@@ -172,7 +178,7 @@ def _is_worth_rounding(X: Columns, active: ActiveSet) -> bool:
     status, coarsest = active.status[0], 0.0
     for j in active.columns[: status.n_active]:
         coarsest = max(coarsest, X.step[j] * X.inverse_sd[j])
-    return bool(coarsest < _FINE_STEP and FEW_ROWS < len(X.weights) <= _MOST_ROWS and status.iterations < LONG_SOLVE)
+    return bool(coarsest < _FINE_STEP and FEW_ROWS < len(X.weights) <= _MOST_ROWS and not _needs_all_rows(status))
 
 
 @inlined

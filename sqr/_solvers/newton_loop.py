@@ -71,7 +71,7 @@ _FAST = 0.05  # the share of the KKT residual that an iteration leaves when the 
 _LOST_PER_SHARE, _MOST_LOST = 4.0, 2.0
 _SHORTEST, _LONGEST = 0.4, 2.5  # a step outside these multiples of Newton's shows that the factor is far off
 _LEAST_TRUST, _TRUST_GROWTH = 0.1, 2.0  # of the last trust: it falls fast and recovers slowly, as a trust region does
-_SETTLING = 4  # iterations on a working set: far from its solution, the damping is meant to hold steps back
+_SETTLING = 4  # iterations on a working set: before them, the damping is meant to set a step's length
 # If the damping is more of the curvature along a step, a search beyond it would upset the steep directions, and zigzag.
 _IN_VALLEY = 0.02
 _SCREENING_SPEED = 4  # entries of the 16-bit copy that are read in the time of one of X
@@ -265,7 +265,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
         for j in columns:
             distance = violation(coef[j], score[j], penalty[j], positive)
             kkt, active_kkt = max(kkt, distance), max(active_kkt, distance * abs(sign[j]))
-        if damped > HELD_BACK and stride >= 1.0 and status.iterations >= _SETTLING and not status.damps_rows:
+        if damped > HELD_BACK and status.iterations >= _SETTLING and not status.damps_rows:
             status.damps_rows, status.staleness, last_decrement = True, np.inf, 0.0
         elif not _SHORTEST < stride < _LONGEST:
             status.staleness, last_decrement = status.staleness + _MOST_LOST if is_excused else np.inf, 0.0
