@@ -14,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bandwidth import automatic_bandwidth, corrected_bandwidth, nearly_exact_bandwidth, usual_bandwidth
 from ._compile import Floats, Ints
-from ._design import Design, in_faster_format
+from ._design import Design
+from ._format import in_faster_format
 from ._inference import Selection, bootstrap_summary, columns_of
 from ._input import checked_labels, checked_matrix, checked_multipliers, column_names
 from ._kernels import KERNELS, Loss, paper_bandwidth

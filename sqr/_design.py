@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ._compile import Floats, Ints
-from ._frames import parts_of
+from ._format import FEW_COLUMNS, MOST_SPARSE
 from ._input import refuse_non_finite
 from ._lone_entries import LoneEntries, lone_entries
 from ._moments import moments
@@ -22,33 +22,12 @@ from ._solvers.short_rows import ShortRows
 from ._storing import stored_copy
 from ._threads import each
 
-# With no more columns than the first, or the second share of X stored or more, a dense factor is always cheap enough.
-_FEW_COLUMNS, _RARE = 100, 0.2
 # Tall: so many entries that X is out of the cache, and so few columns that a Hessian of all costs less than a pass.
 _MANY_ENTRIES, _ROWS_PER_COLUMN, _MOST_COLUMNS = 1_000_000, 500, 200
-_WORTH_CONVERTING = 1_000_000  # entries; with fewer, either format is quick
-_MOST_MADE_DENSE = 50_000_000  # entries, which take under a gigabyte: a larger X may be sparse so as to fit in memory
-_NEARLY_EMPTY = 0.05  # with a smaller share of nonzero entries, dense X is faster as a sparse one
-_SAMPLED_ROWS, _SAMPLED_COLUMNS = 64, 2000  # for a first look at that share: each entry is a miss of the cache
 _TOO_FAR = 3e5  # standard deviations from zero: the contrast of two such columns is too fine for a Hessian to hold
 _MOST_UNTIED = 0.75  # of the rows: with more, the columns that single rows have flatter a fit too little to matter
 _MOST_SPREAD = 1e152  # of y, and the least is its inverse: the solvers sum squares of that size
 _PAD_ROWS = 32  # rows of zero weight fill up the last vector instructions
-
-
-def in_faster_format(X: Any) -> Any:
-    """Large X as a sparse matrix if it is nearly all zeros, as indicators are; and as an array if it has few."""
-    n, p = X.shape
-    if n * p < _WORTH_CONVERTING:
-        return X
-    if sparse.issparse(X):
-        return X.toarray() if X.nnz >= _RARE * n * p and n * p <= _MOST_MADE_DENSE else X
-    if p <= _FEW_COLUMNS:
-        return X
-    sample = X[:: n // _SAMPLED_ROWS + 1, :: p // _SAMPLED_COLUMNS + 1]  # spares most data a pass
-    if all(sum(map(np.count_nonzero, parts_of(some))) < _NEARLY_EMPTY * some.size for some in (sample, X)):
-        return sparse.hstack([sparse.csc_array(part) for part in parts_of(X)], format="csc")
-    return X
 
 
 @dataclass(frozen=True)
@@ -107,8 +86,8 @@ class Design:
     @property
     def has_rare_columns(self) -> bool:
         """Empty ones count, stored or not: this picks the solver, and so one of several equally good fits."""
-        is_wide = not len(self.stored.dense) and self.width > _FEW_COLUMNS
-        return is_wide and len(self.stored.data) < _RARE * self.width * len(self.rows)
+        is_wide = not len(self.stored.dense) and self.width > FEW_COLUMNS
+        return is_wide and len(self.stored.data) < MOST_SPARSE * self.width * len(self.rows)
 
     @property
     def is_tall(self) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from reference import kkt_residual
 from scipy import sparse
 
-from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _storing
+from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _format, _storing
 
 
 def read_only(X):
@@ -67,18 +67,34 @@ def with_zeros(share_stored):
 def test_the_faster_format_gives_the_same_fit(monkeypatch, share_stored, given_as, fitted_as_sparse):
     X, y = with_zeros(share_stored)
     as_given = SmoothedQuantileRegressorCV(penalty="l1", tol=1e-9).fit(given_as(X), y)
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
-    assert sparse.issparse(_design.in_faster_format(given_as(X))) == fitted_as_sparse
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
+    assert sparse.issparse(_format.in_faster_format(given_as(X))) == fitted_as_sparse
     converted = SmoothedQuantileRegressorCV(penalty="l1", tol=1e-9).fit(given_as(X), y)
     assert kkt_residual(converted, X, y) <= 1.01e-9
     np.testing.assert_allclose(converted.coef_, as_given.coef_, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("n_full", "n_rare", "fitted_as_sparse"), [(15, 135, True), (35, 115, False), (45, 400, False), (15, 0, False)]
+)
+def test_short_rows_of_mostly_rare_indicators_are_fitted_as_sparse(monkeypatch, n_full, n_rare, fitted_as_sparse):
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
+    shares = np.repeat([1, 0.002, 0.05], [n_full, n_rare, 0 if n_rare else 135])
+    X = np.random.default_rng(0).random((2000, len(shares))) < shares
+    assert sparse.issparse(_format.in_faster_format(X)) == fitted_as_sparse
+
+
+def test_a_sparse_matrix_that_is_exactly_a_fifth_full_is_fitted_as_dense(monkeypatch):
+    """As factors of five levels are. The sparse solver does not take them."""
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
+    assert not sparse.issparse(_format.in_faster_format(sparse.csr_array(np.tile(np.eye(5), (40, 30)))))
+
+
 def test_a_sparse_matrix_that_might_not_fit_in_memory_stays_sparse(monkeypatch):
     X = sparse.csr_array(with_zeros(0.3)[0])
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
-    monkeypatch.setattr(_design, "_MOST_MADE_DENSE", 600 * 150 - 1)
-    assert _design.in_faster_format(X) is X
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_MOST_MADE_DENSE", 600 * 150 - 1)
+    assert _format.in_faster_format(X) is X
 
 
 @pytest.mark.parametrize("explicit", [{"bandwidth": 0}, {"bandwidth": 0.1}, {"scale": 1}])
@@ -86,15 +102,15 @@ def test_explicit_settings_keep_their_choice_among_equally_good_fits(monkeypatch
     X, y = np.eye(150).repeat(2, axis=0), np.random.default_rng(0).normal(0, 5, 300)
     model = SmoothedQuantileRegressor(alpha=0, **explicit)
     as_given = model.fit(X, y).coef_
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
     np.testing.assert_array_equal(model.fit(X, y).coef_, as_given)
 
 
 def test_a_few_empty_rows_do_not_make_x_sparse(monkeypatch):
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
     X = np.ones((6400, 101))
-    X[:: 6400 // _design._SAMPLED_ROWS + 1] = 0
-    assert _design.in_faster_format(X) is X
+    X[:: 6400 // _format._SAMPLED_ROWS + 1] = 0
+    assert _format.in_faster_format(X) is X
 
 
 @pytest.mark.parametrize(
@@ -102,7 +118,7 @@ def test_a_few_empty_rows_do_not_make_x_sparse(monkeypatch):
 )
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_missing_value_is_named_in_either_format(monkeypatch, share_stored, given_as, value):
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
     X, y = with_zeros(share_stored)
     X[17, 42] = value
     with pytest.raises(ValueError, match="column 42, first at row 17"):

@@ -8,7 +8,7 @@ import pytest
 from memory import peak_bytes
 from sklearn.model_selection import KFold
 
-from sqr import PenalizedLeastSquaresCV, _design, _frames, quantile_path
+from sqr import PenalizedLeastSquaresCV, _format, _frames, quantile_path
 from sqr import SmoothedQuantileRegressor as Model
 from sqr import SmoothedQuantileRegressorCV as ModelCV
 
@@ -36,7 +36,7 @@ NOT_CONVERTED = ["bool", "int8", "int64", "frame of one array", "frame of double
 def all_is_large(monkeypatch):
     monkeypatch.setattr(_frames, "_LEAST_ENTRIES", 1)
     monkeypatch.setattr(_frames, "_PIECE", 7000)
-    monkeypatch.setattr(_design, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
 
 
 def indicators(share, n=301, p=110):

@@ -15,7 +15,7 @@ from .sparse_quadratic import Places
 
 BLOCK = 1024  # rows, whose parts of three vectors stay in the nearest cache
 _LEAST_ROWS = 10_000  # with fewer, conjugate gradients on X are quick, and nothing needs the copy
-_MOST_IN_A_ROW = 40  # entries: a longer row has too many pairs for a sparse Hessian
+MOST_IN_A_ROW = 40  # entries: a longer row has too many pairs for a sparse Hessian
 _LEAST_SHARE = 0.3  # of the copy's entries: with fewer in the chosen columns, a product is quicker column by column
 # So it is if a column's entries mostly share cache lines of the vector, as in sorted data. Rows need the first share
 # of entries that do not; or the second, from so many rows on, which leave the cache.
@@ -53,9 +53,9 @@ class ShortRows(NamedTuple):
 
 def _has_many_short_rows(X: Columns) -> bool:
     """A row costs the square of its length."""
-    if not _LEAST_ROWS <= len(X.weights) >= len(X.data) / _MOST_IN_A_ROW > 0:
+    if not _LEAST_ROWS <= len(X.weights) >= len(X.data) / MOST_IN_A_ROW > 0:
         return False
-    return bool(np.square(np.bincount(X.indices)).sum() <= _MOST_IN_A_ROW * len(X.data))
+    return bool(np.square(np.bincount(X.indices)).sum() <= MOST_IN_A_ROW * len(X.data))
 
 
 def _is_scattered(X: Columns, n_copied: int) -> bool:
