@@ -1,8 +1,8 @@
-"""Damping for a fit that passes through outliers of y, as rare columns let it.
+"""Damping for coefficients that must travel far: among nearly dependent columns, or as rare ones reach outliers of y.
 
-Its coefficients may have to travel many times the spread of y, in directions that move no row near the kernel. The
-usual damping allows a few spreads in a step. Here each row is damped instead, by the inverse of its residual, as in
-reweighted least squares (Schlossmacher, 1973). The steps then grow with the way that is free.
+The way may be many times the spread of y, in directions that hardly move any row near the kernel. The usual damping
+allows a few spreads in a step. Here each row is damped instead, by the inverse of its residual, as in reweighted least
+squares (Schlossmacher, 1973). The steps then grow with the way that is free.
 """
 
 import numpy as np

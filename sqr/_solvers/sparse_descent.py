@@ -38,8 +38,8 @@ _LEAST_BUDGET = 40  # iterations; an ordinary solve takes about ten
 _FACTOR_ADVANTAGE = 200  # about the products in an iteration here, over the factors that a hard solve needs there
 _PASSES = 50  # over the working set, in one iteration
 _MOST_PRODUCTS, _FORCING = 100, 0.03  # conjugate gradients stop after so many, or at this share of the gradient
-# They also stop once holding coefficients at zero could cost this share of what the move gains. Among dependent columns,
-# such as nested factors, the move would grow without end, and the first zero would cut it to nothing.
+# They also stop once holding coefficients at zero could cost this share of what the move gains. Among dependent
+# columns, such as nested factors, the move would grow without end, and the first zero would cut it to nothing.
 _MOST_LOST = 0.1
 _PATIENCE, _FAR_EFFORT = 4, 3  # after so many iterations, a far fit gets its own damping, and this many times both
 _LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can take most of a second
