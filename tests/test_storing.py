@@ -68,6 +68,7 @@ def test_the_faster_format_gives_the_same_fit(monkeypatch, share_stored, given_a
     X, y = with_zeros(share_stored)
     as_given = SmoothedQuantileRegressorCV(penalty="l1", tol=1e-9).fit(given_as(X), y)
     monkeypatch.setattr(_format, "_WORTH_CONVERTING", 0)
+    monkeypatch.setattr(_format, "_PIECE", 7000)
     assert sparse.issparse(_format.in_faster_format(given_as(X))) == fitted_as_sparse
     converted = SmoothedQuantileRegressorCV(penalty="l1", tol=1e-9).fit(given_as(X), y)
     assert kkt_residual(converted, X, y) <= 1.01e-9
