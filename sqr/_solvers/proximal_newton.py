@@ -24,7 +24,7 @@ from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residual
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
 _GROWTH = 3.0  # no step is longer than one that was cut back, but this limit grows: a rare column's loss has long flats
-# The damping falls after a step that it held back, and rises after one that overshot (Marquardt, 1963).
+# The damping falls after a step that it held back, and rises after one that overshot.
 _EASING_STEP, _LEAST_EASING = 10.0, 1e-6
 _SHORT = 0.2  # of the descent at a step's start: with more left at its end, it fell short
 _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy is used only for screening
