@@ -136,7 +136,7 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
     X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
     move, moving, loss = scratch.move, scratch.moving, task.loss
     columns, score = working.listed[: working.status[COUNT]], working.score
-    count, step, loss_slope, penalty_slope = 0, 0.0, 0.0, 0.0
+    count, step, loss_slope, penalty_slope = 0, np.nan, 0.0, 0.0
     for j in unsigned(columns):  # in arithmetic, not branches: whether a column moves or shrinks cannot be predicted
         moving[np.uint64(count)] = j
         count += move[j] != 0.0
@@ -147,11 +147,10 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
         zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(penalty[j] > 0.0)))
         limit = zero_at if zero_at < limit else limit
     if status.is_rough:
-        step = np.nan  # the rest of this working set is then in full precision
         if count and status.may_round and status.iterations < LONG_SOLVE:
             slope = loss_slope + penalty_slope
             step = rough_step(X, loss, scratch.rough, moving[:count], move, slope, limit, rough_combine)
-        status.is_rough = step == step
+        status.is_rough = step == step  # with no such step, the rest of this working set is in full precision
         if not status.is_rough:
             from_rough(loss, X.weights, scratch.rough, rows)
     if status.is_rough:
