@@ -40,7 +40,7 @@ def test_they_take_fewer_iterations(monkeypatch):
     model = narrow(bandwidth=3e-4).fit(X, y)
     monkeypatch.setattr(narrowing, "PATIENCE", np.inf)
     plain = narrow(bandwidth=3e-4).fit(X, y)
-    assert model.n_iter_ < plain.n_iter_ / 1.5  # about a third, but the counts vary with the processor's rounding
+    assert model.n_iter_ < plain.n_iter_ / 2  # about a third, but the counts vary with the processor's rounding
     np.testing.assert_allclose(model.coef_, plain.coef_, atol=1e-3)
 
 
