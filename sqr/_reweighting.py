@@ -88,14 +88,17 @@ class Problem:
         return self.fill_values if self.loss.bandwidth > 0 else None
 
     @property
-    def newton(self) -> type[Newton]:
+    def newton(self) -> type[Solver]:
+        """It takes any smoothed problem, and never gives up."""
+        if not self.structure.is_linear:
+            return BlockNewton
         return Newton if self.design.column_size <= _MOST_ROUNDED else PreciseNewton
 
     @property
     def solver_kind(self) -> type[Solver]:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if not self.structure.is_linear:
-            return BlockNewton
+            return ProximalNewton if self.design.is_tall and not self.is_shown else BlockNewton
         return self.default_solver_kind if kind is Newton else kind
 
     @property

@@ -145,13 +145,14 @@ def share_to_zero(face: Face, l1: Floats, first: int, at: Floats, move: Floats) 
 
 @inner
 def by_factor(
-    X: Columns, curvature: Floats, face: Face, l1: Floats, coef: Floats, descent: Floats, damping: float, move: Floats
+    factor: Floats, face: Face, l1: Floats, coef: Floats, descent: Floats, damping: float, move: Floats
 ) -> None:
-    """Fill in `move`, by Cholesky's method. What reaches zero on the way stays there, and the rest goes on."""
+    """Fill in `move`, by Cholesky's method. What reaches zero on the way stays there, and the rest goes on.
+
+    `factor` starts as the upper triangle of the loss's Hessian on the face, with spare rows and columns.
+    """
     columns, size = face.columns, len(face.columns)
-    factor, at, compact = np.empty((size + cholesky.SPARE, size + cholesky.SPARE)), np.empty(size), np.empty(size)
-    cholesky.gram(X, columns, curvature, factor)
-    free, n_free, remaining = np.empty(size, np.int64), size, 1.0
+    at, compact, free, n_free, remaining = np.empty(size), np.empty(size), np.empty(size, np.int64), size, 1.0
     for a in range(size):
         free[a], at[a], compact[a] = a, coef[columns[a]], descent[columns[a]]
         factor[a, a] += face.diagonal[a] - damping

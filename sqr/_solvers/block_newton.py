@@ -10,6 +10,7 @@ from .._background import awaited_if
 from .._compile import Floats, Ints, compiled, inner, zero
 from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
+from . import cholesky
 from .block_direction import Face, by_conjugate_gradients, by_factor, face_of, share_to_zero
 from .blocks import check_blocks, norm_of, rise, steepest_descent
 from .columns import Columns, combine, correlate, total
@@ -126,7 +127,9 @@ def _newton_step(
         memory[_PRODUCTS] = _USUAL_PRODUCTS if is_solved else 2 * max(most, memory[_PRODUCTS])
         cost = _USUAL_PRODUCTS if is_solved else most
     else:
-        by_factor(X, curvature, face, penalty.l1, coef, descent, ridge, direction)
+        hessian = np.empty((size + cholesky.SPARE, size + cholesky.SPARE))
+        cholesky.gram(X, columns, curvature, hessian)
+        by_factor(hessian, face, penalty.l1, coef, descent, ridge, direction)
         memory[_PRODUCTS] = max(_FORGETTING * memory[_PRODUCTS], _USUAL_PRODUCTS)
     for a in range(size):
         at[a] = coef[columns[a]]

@@ -66,8 +66,23 @@ def rise(penalty: Penalty, blocks: Ints, coef: Floats, move: Floats) -> float:
     return total
 
 
+@inner_leaf
+def slope_beyond_l1(penalty: Penalty, coef: Floats, origin: Floats, goal: Floats, side: float) -> float:
+    """What the ridge term and the groups add to `smooth.slope_on_the_way`."""
+    slope = 0.0
+    for block in range(len(penalty.group)):
+        norm, outwards, squares = norm_of(penalty, block, coef), 0.0, 0.0
+        for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
+            move, square = goal[j] - origin[j], penalty.units[j] ** 2
+            slope += penalty.ridge[j] * coef[j] * move
+            outwards, squares = outwards + square * coef[j] * move, squares + square * move * move
+        if squares > 0.0:
+            slope += penalty.group[block] * (outwards / norm if norm > 0.0 else side * math.sqrt(squares))
+    return slope
+
+
 @inner
-def _excess(penalty: Penalty, block: int, score: Floats, error: Floats) -> float:
+def excess_of(penalty: Penalty, block: int, score: Floats, error: Floats) -> float:
     """For a block at zero: a bound on how far its scores are above its penalty; below zero, on how far under it."""
     weight, largest, squares, unit = penalty.group[block], -np.inf, 0.0, 0.0
     for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
@@ -87,7 +102,7 @@ def check_blocks(
     is_in, excess, inexact, count = np.empty(n_blocks), np.empty(n_blocks), np.empty(len(coef), np.int64), 0
     for block in range(n_blocks):
         is_in[block] = norm_of(penalty, block, coef) > 0.0
-        excess[block] = np.inf if is_in[block] else _excess(penalty, block, score, error)
+        excess[block] = np.inf if is_in[block] else excess_of(penalty, block, score, error)
         if not excess[block] <= 0.0:
             for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
                 inexact[count] = j

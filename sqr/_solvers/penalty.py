@@ -24,3 +24,7 @@ class Penalty(NamedTuple):
     units: Floats = _NO_NUMBERS
     members: Ints = _NO_INDICES
     starts: Ints = _NO_INDICES
+
+    @property
+    def has_blocks(self) -> bool:
+        return len(self.group) > 0

@@ -30,10 +30,6 @@ _SHORT = 0.2  # of the descent at a step's start: with more left at its end, it 
 _FINE_STEP = 1e-2  # in standard deviations: with coarser steps, the 16-bit copy is used only for screening
 
 
-def _residuals_at(at: Model, penalty: Penalty) -> tuple[float, float]:
-    return kkt_residuals(at.coef, at.score, at.error, penalty.l1, penalty.positive)
-
-
 class ProximalNewton(SmoothSolver):
     """Gives up if a solve takes many passes, as it does with few rows near the fit."""
 
@@ -66,7 +62,7 @@ class ProximalNewton(SmoothSolver):
 
     def start_from_best(self, stages: Sequence[Solver], penalty: Penalty) -> None:
         known = [(stage, stage._at) for stage in (self, *stages) if isinstance(stage, ProximalNewton) and stage._at]
-        if known and (best := min(known, key=lambda pair: _residuals_at(pair[1], penalty)[0])[0]) is not self:
+        if known and (best := min(known, key=lambda pair: kkt_residuals(pair[1], penalty)[0])[0]) is not self:
             self._at, self.coef, self._residual, self._of_watched = (
                 best._at,
                 best.coef,
@@ -87,14 +83,15 @@ class ProximalNewton(SmoothSolver):
         task, passes, done, least, radius = self.task(penalty, tol), 0, 0, np.inf, np.inf
         at = self._at or (yield from self._first_model(task))
         while True:
-            kkt, likely = _residuals_at(at, penalty)
+            kkt, likely = kkt_residuals(at, penalty)
             if at.is_exact and (kkt <= tol or done >= max_iter or kkt == np.inf):
                 self._at, self.coef, self._working.score[:] = at, at.coef, at.score
                 return kkt, done
             if likely < least:  # for the solver that would take over
                 least, self.coef = likely, at.coef
             after = done + (not at.is_exact or likely > tol)  # else only a screening's doubt is left
-            step = plan(task, at, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter), self._easing)
+            is_last = bool(after >= max_iter)
+            step = plan(task, penalty, at, self._anchor_slopes(), self._rows, passes, is_last, self._easing)
             if passes >= _MOST_PASSES or not np.isfinite(step.slope + kkt):
                 self.has_given_up = True
                 return kkt, done
@@ -104,7 +101,7 @@ class ProximalNewton(SmoothSolver):
                 coef = step.goal if share == 1 else at.coef + share * (step.goal - at.coef)
                 is_slow, passes = passes >= ROUGH_PASSES, passes + 1
                 found, is_exact = yield from self._evaluate(coef, step.near, step.is_exact, step.threshold, is_slow)
-                trial, end = corrected(task, at, step, share, _as_model(coef, found, is_exact), self._rows)
+                trial, end = corrected(task, penalty, at, step, share, _as_model(coef, found, is_exact), self._rows)
                 if end <= OVERSHOOT * abs(step.slope) + step.slack:
                     at = trial._replace(hessian=with_block(trial.hessian, found.sampled, found.hessian))
                     if share == 1 and step.damped > HELD_BACK and end < -_SHORT * abs(step.slope):

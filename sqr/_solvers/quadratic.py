@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, Ints, inner, inner_leaf
+from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
 from . import cholesky
 from .optimality import NEGLIGIBLE_VIOLATION, feasible_score, violation
+from .penalty import Penalty
 
-_SWEEPS = 8  # of coordinate descent between two exact steps: about what one costs
-_MOST_SWEEPS = 50 * _SWEEPS
+SWEEPS = 8  # of coordinate descent between two exact steps: about what one costs
+MOST_SWEEPS = 50 * SWEEPS
 _COLLINEAR = 1e-8  # of a Hessian's trace: dividing by a smaller curvature would leave it indefinite, by rounding
 _LEAST_BEND = 0.2  # of the model's curvature along a step: what an update may lower it to (Powell, 1978)
 
 
 @inner_leaf
-def _shift(hessian: Floats, ridge: float, coef: Floats, score: Floats, j: int, new: float) -> None:
+def shift(hessian: Floats, ridge: float, coef: Floats, score: Floats, j: int, new: float) -> None:
     move, coef[j] = new - coef[j], new
     for m in range(len(coef)):
         score[m] -= move * hessian[j, m]
@@ -42,7 +43,7 @@ def step_on_support(hessian: Floats, ridge: float, coef: Floats, score: Floats, 
             if penalty[active[a]] > 0.0 and 0.0 < -coef[active[a]] / move[a] < share:
                 share, blocking = -coef[active[a]] / move[a], a
         for a in range(size):
-            _shift(hessian, ridge, coef, score, active[a], 0.0 if a == blocking else coef[active[a]] + share * move[a])
+            shift(hessian, ridge, coef, score, active[a], 0.0 if a == blocking else coef[active[a]] + share * move[a])
         if blocking == size:
             return
         cholesky.remove(U, size, blocking)
@@ -51,12 +52,12 @@ def step_on_support(hessian: Floats, ridge: float, coef: Floats, score: Floats, 
             active[a] = active[a + 1]
 
 
-@inner
-def minimise(
-    hessian: Floats, ridge: float, coef: Floats, score: Floats, penalty: Floats, positive: bool, tol: float
-) -> None:
+@OneSignature
+@compiled
+def minimise(hessian: Floats, ridge: float, coef: Floats, score: Floats, weights: Penalty, tol: float) -> None:
     """By coordinate descent, with exact steps where that is slow. Updates `coef`, and `score` to the model's."""
-    for sweep in range(1, _MOST_SWEEPS + 1):
+    penalty, positive = weights.l1, weights.positive
+    for sweep in range(1, MOST_SWEEPS + 1):
         worst = 0.0
         for j in range(len(coef)):
             distance = violation(coef[j], score[j], penalty[j], positive)
@@ -64,10 +65,10 @@ def minimise(
                 worst, diagonal = max(worst, distance), hessian[j, j] + ridge
                 free = coef[j] + score[j] / diagonal
                 size = max(feasible_score(free, penalty[j], positive) - penalty[j] / diagonal, 0.0)
-                _shift(hessian, ridge, coef, score, j, math.copysign(size, free))
+                shift(hessian, ridge, coef, score, j, math.copysign(size, free))
         if worst <= tol:
             return
-        if sweep % _SWEEPS == 0 and sweep < _MOST_SWEEPS:
+        if sweep % SWEEPS == 0 and sweep < MOST_SWEEPS:
             step_on_support(hessian, ridge, coef, score, penalty)
 
 

@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 from .._compile import Floats, OneSignature, compiled, compiled_leaf, inner, inner_leaf
 from .._kernels import SQUARED
 from .base import Task
+from .block_quadratic import block_residuals, minimise_blocks
+from .blocks import slope_beyond_l1
 from .coarse import TINY
 from .optimality import WATCHED, violation
+from .penalty import Penalty
 from .quadratic import learn_from_step, minimise
 from .smooth import damping, slope_on_the_way
 from .tall_pass import SCREENING_ERROR
@@ -47,6 +50,16 @@ class Model(NamedTuple):
     is_stale: bool
 
 
+class _Aim(NamedTuple):
+    """The model's minimum."""
+
+    goal: Floats
+    score: Floats  # the model's, there
+    kkt: float
+    ridge: float  # the damping
+    is_only_in_doubt: bool  # of a screening, so there is no move
+
+
 class Step(NamedTuple):
     goal: Floats
     near: NDArray[np.bool_]  # the columns to read there
@@ -61,8 +74,7 @@ class Step(NamedTuple):
 
 
 @compiled_leaf
-def kkt_residuals(coef: Floats, score: Floats, error: Floats, penalty: Floats, positive: bool) -> tuple[float, float]:
-    """The most that it can be; and what it is likely to be, since a screening's error is mostly far below its bound."""
+def _residuals(coef: Floats, score: Floats, error: Floats, penalty: Floats, positive: bool) -> tuple[float, float]:
     most = likely = 0.0
     for j in range(len(coef)):
         if not abs(score[j]) + error[j] < np.inf:
@@ -71,6 +83,13 @@ def kkt_residuals(coef: Floats, score: Floats, error: Floats, penalty: Floats, p
             most = max(most, violation(coef[j], extreme, penalty[j], positive))
         likely = max(likely, violation(coef[j], score[j], penalty[j], positive))
     return most, likely
+
+
+def kkt_residuals(at: Model, penalty: Penalty) -> tuple[float, float]:
+    """The most that it can be; and what it is likely to be, since a screening's error is mostly far below its bound."""
+    if penalty.has_blocks:
+        return block_residuals(at.coef, at.score, at.error, penalty)  # type: ignore[no-any-return]
+    return _residuals(at.coef, at.score, at.error, penalty.l1, penalty.positive)
 
 
 @compiled_leaf
@@ -102,28 +121,27 @@ def _expected_fall(at: Model, coef: Floats) -> tuple[Floats, Floats]:
     return move, fall
 
 
+@inner_leaf
+def _slope(at: Model, penalty: Penalty, origin: Floats, goal: Floats, side: float) -> float:
+    beyond_l1 = slope_beyond_l1(penalty, at.coef, origin, goal, side)
+    return slope_on_the_way(at.coef, at.score, penalty.l1, origin, goal, side) + beyond_l1
+
+
 @OneSignature
 @compiled
 def _plan(
     task: Task,
+    penalty: Penalty,
     at: Model,
+    aim: _Aim,
     anchor: Floats,
     rows: float,
     passes: int,
     is_last: bool,
-    easing: float,
-    goal: Floats,
     near: NDArray[np.bool_],
 ) -> tuple[bool, float, float, float, float, float, float, float]:
-    """Fills the step's two arrays, of which `goal` must start at the model's `coef`, and returns the rest of it."""
-    (X, y, loss, spread, penalty, positive, tol), score = task, at.score.copy()
-    kkt = kkt_residuals(goal, score, at.error, penalty, positive)[1]
-    is_only_in_doubt, kkt, own = at.is_exact and kkt <= tol, max(kkt, tol), penalty.copy()
-    for j in range(len(own)):  # among collinear columns, one guessed score would throw all of them off
-        own[j] = penalty[j] if at.is_exact or at.error[j] == 0.0 else np.inf
-    ridge, ridge_bend = damping(at.curvature, spread, easing * min(kkt, 1.0)), 0.0
-    if not is_only_in_doubt:
-        minimise(at.hessian, ridge, goal, score, own, positive, _MODEL_TOL * kkt)
+    """Fills in `near`, and returns the step's fields after it."""
+    (X, y, loss, _, l1, _, tol), (goal, score, kkt, ridge, is_only_in_doubt), ridge_bend = task, aim, 0.0
     noise = rounding_noise(task, goal, anchor, at.curvature, rows)
     is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
     doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
@@ -131,7 +149,7 @@ def _plan(
     slack, blur = 0.0, 0.0 if at.is_exact and is_exact else noise
     for j in range(len(goal)):
         most = abs(score[j]) + at.error[j] + WATCHED * kkt + doubt * X.step[j] * X.inverse_sd[j]
-        near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > penalty[j] or is_last or loss.kernel == SQUARED
+        near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > l1[j] or is_last or loss.kernel == SQUARED
         bend, size, selected = bend + move[j] * fall[j], size + near[j], selected + (goal[j] != 0.0)
         slack, ridge_bend = slack + abs(move[j]) * min(blur + at.error[j], kkt), ridge_bend + ridge * move[j] ** 2
     if not is_exact and 2 * size >= len(near):  # the rest then costs little, and spares wrong guesses
@@ -142,19 +160,34 @@ def _plan(
     elif is_far:
         sample = min(sample, _SAMPLE * size)
     threshold = (at.curvature + TINY) / sample if at.is_stale or is_far or at.curvature == 0.0 else np.inf
-    slope = slope_on_the_way(at.coef, at.score, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
+    slope = _slope(at, penalty, at.coef, goal, 1.0) if bend >= 0.0 else np.nan
     return is_exact, threshold, sample, kkt, noise, slope, ridge_bend / (ridge_bend + bend), slack
 
 
-def plan(task: Task, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool, easing: float) -> Step:
+def _aim(task: Task, penalty: Penalty, at: Model, easing: float) -> _Aim:
+    goal, score, likely = at.coef.copy(), at.score.copy(), kkt_residuals(at, penalty)[1]
+    kkt, is_only_in_doubt = max(likely, task.tol), at.is_exact and likely <= task.tol
+    ridge = damping(at.curvature, task.spread, easing * min(kkt, 1.0))
+    if not at.is_exact:  # among collinear columns, one guessed score would throw all of them off
+        penalty = penalty._replace(l1=np.where(at.error == 0, penalty.l1, np.inf))
+    if not is_only_in_doubt:
+        (minimise_blocks if penalty.has_blocks else minimise)(at.hessian, ridge, goal, score, penalty, _MODEL_TOL * kkt)
+    return _Aim(goal, score, kkt, ridge, is_only_in_doubt)
+
+
+def plan(
+    task: Task, penalty: Penalty, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool, easing: float
+) -> Step:
     """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
-    goal, near = at.coef.copy(), np.empty(len(at.coef), bool)
-    return Step(goal, near, *_plan(task, at, anchor, rows, passes, is_last, easing, goal, near))
+    aim, near = _aim(task, penalty, at, easing), np.empty(len(at.coef), bool)
+    return Step(aim.goal, near, *_plan(task, penalty, at, aim, anchor, rows, passes, is_last, near))
 
 
 @OneSignature
 @compiled
-def _correct(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[float, bool, float]:
+def _correct(
+    task: Task, penalty: Penalty, at: Model, step: Step, share: float, found: Model, rows: float
+) -> tuple[float, bool, float]:
     """Overwrites the scores, errors and Hessian of `found`. Returns its rate and staleness, and the slope."""
     (move, expected), size, miss, is_known = _expected_fall(at, found.coef), 0, 0.0, True
     gain = found.curvature / at.curvature if found.curvature < _MOST_GAIN * at.curvature else 1.0
@@ -180,11 +213,13 @@ def _correct(task: Task, at: Model, step: Step, share: float, found: Model, rows
     elif is_telling and is_known:
         learn_from_step(hessian, move, gain * expected, fall)
     is_stale = is_telling and miss > min(_SLOW * fresh, _SLOWEST)
-    return rate, is_stale, slope_on_the_way(found.coef, found.score, task.penalty, at.coef, step.goal, -1.0)
+    return rate, is_stale, _slope(found, penalty, at.coef, step.goal, -1.0)
 
 
-def corrected(task: Task, at: Model, step: Step, share: float, found: Model, rows: float) -> tuple[Model, float]:
+def corrected(
+    task: Task, penalty: Penalty, at: Model, step: Step, share: float, found: Model, rows: float
+) -> tuple[Model, float]:
     """The model after that share of the step, from what a pass has `found`; and the objective's slope there."""
     model = found._replace(score=found.score.copy(), error=found.error.copy(), hessian=np.empty(at.hessian.shape))
-    rate, is_stale, slope = _correct(task, at, step, share, model, rows)
+    rate, is_stale, slope = _correct(task, penalty, at, step, share, model, rows)
     return model._replace(rate=rate, is_stale=is_stale), slope
