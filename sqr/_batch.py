@@ -52,7 +52,7 @@ def _n_stages(problem: Problem) -> int:
     X, n_stages = problem.design.stored, min(problem.n_stages or np.inf, problem.family.most_stages)
     is_small = 0 < X.dense.size < _threads.LEAST_ENTRIES and len(X.weights) <= _MOST_ROWS
     is_plain = n_stages <= WARM_STAGES and problem.family.code != ADAPTIVE and problem.max_iter is None
-    return int(n_stages) if is_small and is_plain else 0
+    return int(n_stages) if is_small and is_plain and problem.structure.is_linear else 0
 
 
 class _Batch:

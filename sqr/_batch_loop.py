@@ -14,7 +14,7 @@ from ._solvers.columns import Columns
 from ._solvers.line_search import Rows
 from ._solvers.newton_loop import FINISHED, Scratch, State, entries_read, solve_in
 from ._solvers.optimality import WorkingSet
-from ._solvers.penalty import KINK
+from ._solvers.penalty import KINK, Elastic
 
 _MOST_ITERATIONS = 100  # of one solve; an ordinary one takes under ten
 
@@ -61,7 +61,9 @@ def _task_of(stack: Any, fold: int) -> Task:
     X = stack.X
     own = X.center[fold], X.inverse_sd[fold], X.weights[fold]
     columns = Columns(X.dense, X.coarse, X.step, X.data, X.indices, X.indptr, own[0], own[1], own[2])
-    return Task(columns, stack.y[fold], stack.loss, stack.spread, stack.penalty[fold], stack.positive, stack.tol)
+    y, penalty = stack.y[fold], stack.penalty[fold]
+    elastic = Elastic(penalty, stack.elastic.ridge)
+    return Task(columns, y, stack.loss, stack.spread, penalty, stack.positive, stack.tol, elastic)
 
 
 @inlined

@@ -17,6 +17,7 @@ from .columns import Columns, combine, correlate, total
 from .far_fits import damp_rows
 from .line_search import Rows
 from .optimality import COUNT, WorkingSet, largest_violation, violation
+from .penalty import ridge_of
 from .rough_hessian import NEGLIGIBLE, TRUSTED, factorise
 from .smooth import damping
 
@@ -142,7 +143,9 @@ def _discard_factor(task: Task, active: ActiveSet, rows: Rows) -> None:
 
 
 @inner_leaf
-def _append(X: Columns, active: ActiveSet, position: int, column: Floats, products: Floats, compact: Floats) -> None:
+def _append(
+    X: Columns, ridge: Floats, active: ActiveSet, position: int, column: Floats, products: Floats, compact: Floats
+) -> None:
     """Add the active column at `position` to the factor. The last three arguments are scratch space."""
     columns, reference = active.columns, active.reference
     products[columns[position]] = 1.0
@@ -152,11 +155,12 @@ def _append(X: Columns, active: ActiveSet, position: int, column: Floats, produc
     correlate(X, columns[: position + 1], column, products)
     for a in range(position + 1):
         compact[a] = products[columns[a]]
+    compact[position] += ridge_of(ridge, columns[position])
     cholesky.append(active.factor, position, compact.reshape(1, len(compact)), active.status[0].damping)
 
 
 @inner
-def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> bool:
+def _append_roughly(X: Columns, ridge: Floats, active: ActiveSet, known: int, size: int) -> bool:
     """Add the active columns after the first `known`. False if they are too collinear for single precision."""
     coarse, reference, weighted = X.coarse, active.reference, np.empty((size - known, len(X.weights)))
     for b in range(size - known):
@@ -165,6 +169,8 @@ def _append_roughly(X: Columns, active: ActiveSet, known: int, size: int) -> boo
         for i in range(len(reference)):
             weighted[b, i] = (coarse[j, i] * gain + offset) * reference[i]
     hessian = correlate_roughly(X, active.columns[:size], weighted)
+    for position in range(known, size):
+        hessian[position - known, position] += ridge_of(ridge, active.columns[position])
     cholesky.append(active.factor, known, hessian, active.status[0].damping)
     for position in range(known, size):
         if not active.factor[position, position] ** 2 >= TRUSTED * hessian[position - known, position]:
@@ -200,7 +206,7 @@ def discards_factor(X: Columns, status: Any) -> bool:
 @inlined
 def update_factor(task: Task, active: ActiveSet, rows: Rows, column: Floats, products: Floats, compact: Floats) -> bool:
     """Append the new active columns, or start afresh if that is cheaper. False if Python must help."""
-    X, status, n = task.X, active.status[0], len(rows.residual)
+    X, ridge, status, n = task.X, task.elastic.ridge, active.status[0], len(rows.residual)
     size, new, is_discarded = status.n_active, status.n_active - status.n_factored, discards_factor(X, status)
     if size + cholesky.SPARE > len(active.factor):
         return False
@@ -211,28 +217,31 @@ def update_factor(task: Task, active: ActiveSet, rows: Rows, column: Floats, pro
     if is_discarded:
         _discard_factor(task, active, rows)
         columns, reference, factor = active.columns[:size], active.reference, active.factor
-        if is_large or (may_round and factorise(X, columns, reference, status.damping, factor, compact)):
+        if is_large or (may_round and factorise(X, columns, reference, ridge, status.damping, factor, compact)):
             return not is_large
         status.may_round &= not may_round
         cholesky.gram(X, columns, reference, factor)
+        for a in range(size):
+            factor[a, a] += ridge_of(ridge, columns[a])
         cholesky.decompose(factor, size, status.damping)
         return True
     if may_round and new <= _MOST_NEW and (n + size) * size * new <= _MOST_PRODUCTS:
-        status.may_round = _append_roughly(X, active, size - new, size)
+        status.may_round = _append_roughly(X, ridge, active, size - new, size)
         if status.may_round or is_large:
             status.n_factored *= status.may_round
             return bool(status.may_round)
     if is_large and new > _FEW_NEW:
         return False
     for position in range(size - new, size):
-        _append(X, active, position, column, products, compact)
+        _append(X, ridge, active, position, column, products, compact)
     return True
 
 
 @inlined
-def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats, move: Floats, compact: Floats) -> int:
+def newton_move(task: Task, active: ActiveSet, coef: Floats, score: Floats, move: Floats, compact: Floats) -> int:
     """Minimise the quadratic model, deactivating each column that reaches zero on the way. Returns the size."""
     sign, columns, size = active.sign, unsigned(active.columns), int(active.status[0].n_active)
+    penalty, kinks = task.penalty, task.elastic.l1
     remaining = active.status[0].trust  # along a Newton step, the model's gradient only shrinks by a factor
     for a in range(size):
         j = columns[a]
@@ -245,7 +254,7 @@ def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats,
             j = columns[a]
             # The rare test comes first: which way a column moves cannot be predicted.
             is_crossing = (coef[j] + move[j] + compact[a]) * sign[j] < 0.0
-            if is_crossing and penalty[j] > 0.0 and compact[a] * sign[j] < 0.0:
+            if is_crossing and kinks[j] > 0.0 and compact[a] * sign[j] < 0.0:
                 reach = max(-(coef[j] + move[j]) / compact[a], 0.0)
                 if reach < share:
                     share, blocking = reach, a
@@ -259,5 +268,5 @@ def newton_move(active: ActiveSet, coef: Floats, score: Floats, penalty: Floats,
         if share == 0.0:  # it was a newcomer that points the wrong way; the others that do leave with it
             for a in range(size - 1, blocking - 1, -1):
                 j = columns[a]
-                if penalty[j] > 0.0 and compact[a + 1] * sign[j] < 0.0 and coef[j] == move[j] == 0.0:
+                if kinks[j] > 0.0 and compact[a + 1] * sign[j] < 0.0 and coef[j] == move[j] == 0.0:
                     size = deactivate(active, size, a)

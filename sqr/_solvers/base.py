@@ -12,11 +12,15 @@ from .._kernels import Loss
 from .columns import Columns, combined
 from .lockstep import Steps
 from .optimality import WorkingSet
-from .penalty import Penalty
+from .penalty import Elastic, Penalty
 
 
 class Task(NamedTuple):
-    """What is to be solved."""
+    """What is to be solved.
+
+    With a ridge term, `penalty` is l1 + ridge |coef|, and each step brings it up to date. The conditions for a minimum
+    are then those of a Lasso with these weights.
+    """
 
     X: Columns
     y: Floats
@@ -25,6 +29,7 @@ class Task(NamedTuple):
     penalty: Floats
     positive: bool
     tol: float
+    elastic: Elastic
 
 
 class Anchor(NamedTuple):

@@ -51,7 +51,8 @@ def _search(
     change, chord = np.empty(len(rows.residual)), rise(penalty, blocks, coef, move)
     combine(X, columns, move, change)
     first, second = along(rows, change)
-    step = advance(loss, X.weights, rows, change, chord, 1.0) if first + chord + 0.5 * must_suit * second < 0.0 else 0.0
+    falls = first + chord + 0.5 * must_suit * second < 0.0
+    step = advance(loss, X.weights, rows, change, chord, 0.0, 1.0) if falls else 0.0
     for j in columns:
         coef[j], move[j] = coef[j] + step * move[j] if step > 0.0 else coef[j], 0.0
     return step

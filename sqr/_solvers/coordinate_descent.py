@@ -51,7 +51,7 @@ def _cycle(
             limit = -coef[j] / move if shrinks and penalty[j] > 0.0 else np.inf
             for i in range(len(column)):
                 column[i] *= move
-            step = advance(loss, X.weights, rows, column, penalty[j] * abs(move) * (1 - 2 * shrinks), limit)
+            step = advance(loss, X.weights, rows, column, penalty[j] * abs(move) * (1 - 2 * shrinks), 0.0, limit)
             coef[j] = 0.0 if step == limit else coef[j] + step * move
         correlate(X, working, slope, score)
         kkt = 0.0

@@ -71,13 +71,15 @@ def _move(loss: Loss, weights: Floats, rows: Rows, change: Floats, distance: flo
 
 
 @inner_leaf
-def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slope: float, limit: float) -> float:
+def advance(
+    loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slope: float, bend: float, limit: float
+) -> float:
     """Move the fit by step * change, with step <= limit, so that the objective falls. Returns the step.
 
-    The penalty must be linear up to the limit.
+    Up to the limit, the penalty must be quadratic, with that slope at the start and the second derivative `bend`.
     """
     first, second = along(rows, change)
-    start = first + penalty_slope
+    start, second = first + penalty_slope, second + bend
     if not start < 0.0:
         return 0.0
     step = low = lipschitz = 0.0
@@ -89,18 +91,19 @@ def advance(loss: Loss, weights: Floats, rows: Rows, change: Floats, penalty_slo
         rise, strides = 0.0, 1 if trial > _PAST_LIMIT * limit else _STRIDES
         for _ in range(strides):
             rise += _move(loss, weights, rows, change, limit / strides)[0] + penalty_slope
+        rise += bend * limit * (strides + 1) / 2
         if rise < 0.0:
             return limit
         step = high = limit
         trial = min(trial, _NEAR_LIMIT * limit)
     for attempt in range(_MOST_TRIALS):
         first, second = _move(loss, weights, rows, change, trial - step)
-        step, first = trial, first + penalty_slope
+        step, first, second = trial, first + penalty_slope + bend * trial, second + bend
         if first > 0.0 and not lipschitz:
             mean_square = change.dtype.type(0)
             for i in range(len(change)):
                 mean_square += weights[i] * change[i] * change[i]
-            lipschitz = mean_square * PEAKS[loss.kernel] / loss.bandwidth
+            lipschitz = mean_square * PEAKS[loss.kernel] / loss.bandwidth + bend
         # Past the minimum, convexity and the bound on curvature can still prove that the objective fell.
         fell = first <= 0.0 or 2.0 * lipschitz * step * first < _SAFETY * (first - start) ** 2
         if fell and (step == limit or abs(first) <= -_FLAT * start):

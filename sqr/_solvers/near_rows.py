@@ -131,7 +131,7 @@ def pivot_near(
     task: Task, v: Vertex, size: int, working_set: WorkingSet, most: int, width: float
 ) -> tuple[int, int, bool, float]:
     """`pivot`, on about `width` rows. Also returns whether the working set is now optimal, and the next width."""
-    (X, _, loss, spread, penalty, positive, tol), score = task, working_set.score
+    (X, _, loss, spread, penalty, positive, tol, _), score = task, working_set.score
     working, tau = working_set.listed[: working_set.status[COUNT]], loss.quantile
     n, k = len(v.residual), len(working)
     rows, own, everything = np.empty(n + 1, np.int64), np.empty((2, k)), np.empty(k, np.int64)

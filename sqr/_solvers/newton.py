@@ -20,7 +20,7 @@ from .newton_loop import (
     solve_in,
 )
 from .optimality import known_residual, screening
-from .penalty import Penalty
+from .penalty import Elastic, Penalty
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver
 
@@ -35,6 +35,8 @@ def _go_on(task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool
 
 
 class Newton(SmoothSolver):
+    _largest_factor = np.inf
+
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
         self._screened_slope = np.zeros(self.X.coarse.shape[1], np.float32)
@@ -62,9 +64,13 @@ class Newton(SmoothSolver):
         return self._working.score
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        if (kkt := _known_residual(self.coef, penalty.l1, penalty.positive, self._working)) <= tol:
+        if (kkt := _known_residual(self.coef, self._weights(penalty), penalty.positive, self._working)) <= tol:
             return kkt, 0  # a later stage often has nothing to do
         return (yield from self._iterate(penalty, tol, max_iter, narrowing.PATIENCE))
+
+    def _weights(self, penalty: Penalty) -> Floats:
+        """A task's `penalty`."""
+        return penalty.l1
 
     def _iterate(
         self, penalty: Penalty, tol: float, max_iter: int, patience: float = np.inf
@@ -82,6 +88,9 @@ class Newton(SmoothSolver):
                 self._pack_factor()
                 yield None  # short turns let threads end together
                 return kkt, done
+            if reason == NEEDS_ROOM and self._active.status["n_active"][0] > self._largest_factor:
+                self.has_given_up = True
+                return np.inf, done
             if reason == NEEDS_ROOM:
                 self.make_room()
             elif reason == NEEDS_SCREENING:
@@ -93,7 +102,7 @@ class Newton(SmoothSolver):
                 kkt, iterations = yield from self._narrow_down(bandwidths, penalty, tol, max_iter - done)
                 return kkt, done + iterations
             elif reason == NEEDS_FACTOR:
-                yield from self._extend_factor()
+                yield from self._extend_factor(task.elastic.ridge)
             else:
                 yield None
 
@@ -149,13 +158,13 @@ class Newton(SmoothSolver):
         if packing.is_worth_packing(self.X, size):
             self._active, self._packed = self._active._replace(factor=np.empty((0, 0))), packing.packed(factor, size)
 
-    def _extend_factor(self) -> Steps[None]:
+    def _extend_factor(self, ridge: Floats) -> Steps[None]:
         _, columns, factor, reference, (status,) = self._active
         columns, known = columns[: status["n_active"]], int(status["n_factored"])
         status["may_round"] &= status["iterations"] < LONG_SOLVE
         while not (
             yield from large_factor.extend(
-                self.X, columns, known, reference, status["damping"], factor, status["may_round"]
+                self.X, columns, known, reference, ridge, status["damping"], factor, status["may_round"]
             )
         ):
             status["may_round"], known = False, 0
@@ -174,6 +183,21 @@ class SparingNewton(Newton):
     def _prepare(self) -> None:
         super()._prepare()
         self._active.status["may_avoid_factor"] = True
+
+
+class ElasticNewton(SparingNewton):
+    """With a ridge term. It gives up on a factor of more columns than rows, where conjugate gradients are quicker."""
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self._largest_factor = min(_LONG_FACTOR, len(self.y))
+
+    def _weights(self, penalty: Penalty) -> Floats:
+        return penalty.l1 + penalty.ridge * np.abs(self.coef)
+
+    def task(self, penalty: Penalty, tol: float) -> Task:
+        task = super().task(penalty, tol)
+        return task._replace(penalty=self._weights(penalty), elastic=Elastic(penalty.l1, penalty.ridge))
 
 
 class PreciseNewton(Newton):

@@ -134,9 +134,9 @@ def _has_many_columns(X: Columns, coef: Floats, working: WorkingSet) -> bool:
 def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_combine: Combine, limit: float) -> float:
     """Search along the move, up to `limit` or the first coefficient that it takes to zero. Updates the scores."""
     X, penalty, coef, working, status = task.X, task.penalty, state.coef, state.working, state.active.status[0]
-    move, moving, loss = scratch.move, scratch.moving, task.loss
+    move, moving, loss, kinks, ridge = scratch.move, scratch.moving, task.loss, task.elastic.l1, task.elastic.ridge
     columns, score = working.listed[: working.status[COUNT]], working.score
-    count, step, loss_slope, penalty_slope = 0, np.nan, 0.0, 0.0
+    count, step, loss_slope, penalty_slope, bend = 0, np.nan, 0.0, 0.0, 0.0
     for j in unsigned(columns):  # in arithmetic, not branches: whether a column moves or shrinks cannot be predicted
         moving[np.uint64(count)] = j
         count += move[j] != 0.0
@@ -144,12 +144,14 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
         shrinks = np.float64(coef[j] * move[j] < 0.0)
         loss_slope -= score[j] * move[j]
         penalty_slope += penalty[j] * abs(move[j]) * (1.0 - 2.0 * shrinks)
-        zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(penalty[j] > 0.0)))
+        zero_at = abs(coef[j] / (move[j] * shrinks * np.float64(kinks[j] > 0.0)))
         limit = zero_at if zero_at < limit else limit
+    for j in unsigned(moving[: count if len(ridge) else 0]):
+        bend += ridge[j] * move[j] * move[j]
     if status.is_rough:
         if count and status.may_round and status.iterations < LONG_SOLVE:
             slope = loss_slope + penalty_slope
-            step = rough_step(X, loss, scratch.rough, moving[:count], move, slope, limit, rough_combine)
+            step = rough_step(X, loss, scratch.rough, moving[:count], move, slope, bend, limit, rough_combine)
         status.is_rough = step == step  # with no such step, the rest of this working set is in full precision
         if not status.is_rough:
             from_rough(loss, X.weights, scratch.rough, rows)
@@ -157,10 +159,12 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
         follow_slopes(X, scratch.rough, columns, score)
     else:
         combine(X, moving[:count], move, scratch.change)
-        step = advance(loss, X.weights, rows, scratch.change, penalty_slope, limit)
+        step = advance(loss, X.weights, rows, scratch.change, penalty_slope, bend, limit)
         correlate(X, columns, rows.slope, score)
     for j in unsigned(moving[:count]):
         coef[j] = 0.0 if -coef[j] / move[j] == step else coef[j] + step * move[j]
+    for j in unsigned(moving[: count if len(ridge) else 0]):
+        penalty[j] = kinks[j] + ridge[j] * abs(coef[j])
     return step
 
 
@@ -211,7 +215,7 @@ def _plan_prediction(task: Task, state: State, max_iter: int) -> None:
 @inlined
 def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scratch) -> tuple[int, bool]:
     """Iterate until the working set meets its target. Returns the iterations, and whether it waits for a factor."""
-    (X, _, _, _, penalty, positive, _), (coef, _, active, working, _) = task, state
+    (X, _, _, _, penalty, positive, _, _), (coef, _, active, working, _) = task, state
     rough, change, move, _, _, compact, last_descent, last_move = scratch
     score, sign, in_order, status = working.score, active.sign, unsigned(active.columns), active.status[0]
     columns = unsigned(working.listed[: working.status[COUNT]])
@@ -227,7 +231,7 @@ def _descend(task: Task, state: State, rows: Rows, max_iter: int, scratch: Scrat
         status.staleness, iterations = max(status.staleness, 0.0), iterations + 1
         for j in columns:
             move[j] = 0.0
-        size = newton_move(active, coef, score, penalty, move, compact)
+        size = newton_move(task, active, coef, score, move, compact)
 
         decrement = overlap = length = 0.0
         for a in range(size):
@@ -293,7 +297,7 @@ def solve_in(
     task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool, scratch: Scratch
 ) -> tuple[int, float, int]:
     """Go on to the end, or until the caller is needed. Returns why it stopped, the KKT residual and the iterations."""
-    (X, y, loss, spread, penalty, positive, tol), (coef, _, active, working, screened_slope) = task, state
+    (X, y, loss, spread, penalty, positive, tol, _), (coef, _, active, working, screened_slope) = task, state
     status, kkt, done, entries = active.status[0], np.inf, 0, ENTRIES_PER_CALL
     _plan_prediction(task, state, max_iter)
     while True:

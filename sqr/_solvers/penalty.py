@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Ints
+from .._compile import Floats, Ints, inlined
 
 KINK = 1e-300  # as an l1 weight it costs nothing, but tells a solver that the column must stop at zero
 _NO_NUMBERS, _NO_INDICES = np.empty(0), np.empty(0, np.int64)
@@ -28,3 +28,15 @@ class Penalty(NamedTuple):
     @property
     def has_blocks(self) -> bool:
         return len(self.group) > 0
+
+
+class Elastic(NamedTuple):
+    """The two parts of an elastic net's weights."""
+
+    l1: Floats  # a column with none passes through zero freely
+    ridge: Floats = _NO_NUMBERS  # empty if there is no ridge term
+
+
+@inlined
+def ridge_of(ridge: Floats, j: int) -> float:
+    return float(ridge[j]) if len(ridge) else 0.0

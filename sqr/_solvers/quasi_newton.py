@@ -18,6 +18,7 @@ from .line_search import Rows
 from .lockstep import Steps
 from .newton_loop import Scratch, State, entries_per_iteration, scratch_for, take_step
 from .optimality import COUNT, IS_CURRENT, violation
+from .penalty import ridge_of
 from .rough_steps import from_rough, to_rough
 from .smooth import is_narrow
 
@@ -43,9 +44,9 @@ class _LastStep(NamedTuple):
 
 
 @inlined
-def _plan(state: State, penalty: Floats, last: _LastStep, move: Floats, descent: Floats) -> None:
+def _plan(task: Task, state: State, last: _LastStep, move: Floats, descent: Floats) -> None:
     """A coefficient that would pass zero stops there. If that spoils the move, the scores' own direction is taken."""
-    coef, sign, working = state.coef, state.active.sign, state.working
+    coef, sign, working, penalty, kinks = state.coef, state.active.sign, state.working, task.penalty, task.elastic.l1
     columns = unsigned(working.listed[: working.status[COUNT]])
     bend = move_size = fall_size = along_move = along_fall = of_move = of_fall = 0.0
     for a, j in enumerate(columns):
@@ -60,7 +61,7 @@ def _plan(state: State, penalty: Floats, last: _LastStep, move: Floats, descent:
         slope = 0.0
         for a, j in enumerate(columns):
             wanted = (last.gain[0] * descent[a] + of_move * last.move[a] + of_fall * last.fall[a]) * abs(sign[j])
-            move[j] = -coef[j] if penalty[j] > 0.0 and (coef[j] + wanted) * sign[j] < 0.0 else wanted
+            move[j] = -coef[j] if kinks[j] > 0.0 and (coef[j] + wanted) * sign[j] < 0.0 else wanted
             slope -= descent[a] * move[j]
         if slope < 0.0:
             return
@@ -80,14 +81,14 @@ def _drop_zeros(active: ActiveSet, coef: Floats) -> None:
 @compiled_leaf
 def _take_steps(task: Task, state: State, rows: Rows, last: _LastStep, most: int, scratch: Scratch) -> int:
     """Up to so many, or until the working set meets its target. Returns their number."""
-    (X, _, loss, spread, penalty, positive, _), (coef, _, active, working, _) = task, state
+    (X, _, loss, spread, penalty, positive, _, elastic), (coef, _, active, working, _) = task, state
     status, score, columns, done = active.status[0], working.score, unsigned(working.listed[: working.status[COUNT]]), 0
     status.n_factored, status.staleness = 0, np.inf
     if status.is_rough:
         to_rough(loss, X.weights, rows, scratch.rough)
     while done < most and status.kkt > status.target:
         activate(X, active, coef, working, penalty, positive)
-        _plan(state, penalty, last, scratch.move, scratch.compact)
+        _plan(task, state, last, scratch.move, scratch.compact)
         if status.is_rough:
             cut_to_integers(X, active.columns[: status.n_active], coef, scratch.move)
         for a, j in enumerate(columns):
@@ -95,6 +96,7 @@ def _take_steps(task: Task, state: State, rows: Rows, last: _LastStep, most: int
         step, kkt = take_step(task, state, rows, scratch, combine_in_integers, np.inf), 0.0
         for a, j in enumerate(columns):
             last.move[a], last.fall[a] = step * scratch.move[j], last.fall[a] - score[j]
+            last.fall[a] += ridge_of(elastic.ridge, j) * last.move[a]
             kkt = max(kkt, violation(coef[j], score[j], penalty[j], positive))
         _drop_zeros(active, coef)
         status.kkt, done = kkt, done + 1
@@ -112,7 +114,7 @@ def descend(task: Task, state: State, rows: Rows, is_first: bool) -> Steps[bool]
     """Bring the working set to its target, or only nearer if it `is_first`. False if a factor would be quicker."""
     status, size, curvature = state.active.status[0], np.count_nonzero(state.coef != 0), float(rows.curvature.sum())
     reached = 1 / np.square(rows.curvature / curvature).sum() if curvature > 0 else 0  # Kish's count of rows
-    if not reached > _LEAST_ROWS * size:
+    if not (reached > _LEAST_ROWS * size or (reached and len(task.elastic.ridge))):
         return False
     budget, done, first = _LEAST_BUDGET + _BUDGET_GROWTH * size * size / len(task.y), 0, float(status["kkt"])
     if is_first and first > _FAR * task.tol:

@@ -22,6 +22,7 @@ from .._lanes import (
 from .cholesky import SPARE, add_gram, decompose, pad_rows
 from .coarse import TINY, Singles, gather_roughly, standardising
 from .columns import Columns, total
+from .penalty import ridge_of
 
 NEGLIGIBLE = 0.01  # of the mean curvature: a row with less is left out
 TRUSTED = 1e-4  # of a column's diagonal entry: if less is left as its squared pivot, single precision will not do
@@ -139,7 +140,9 @@ def square_root(X: Columns, chosen: Ints, curvature: Floats, mean: float) -> Sin
 
 
 @inner
-def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Floats, diagonal: Floats) -> bool:
+def factorise(
+    X: Columns, chosen: Ints, curvature: Floats, ridge: Floats, damping: float, U: Floats, diagonal: Floats
+) -> bool:
     """False if the columns are too collinear for single precision. The last argument is scratch space."""
     size, mean = len(chosen), total(curvature)
     root = square_root(X, chosen, curvature, mean)
@@ -148,7 +151,7 @@ def factorise(X: Columns, chosen: Ints, curvature: Floats, damping: float, U: Fl
             U[a, b] = 0.0
     add_gram(root, size, root.shape[1], mean, U)
     for a in range(size):
-        diagonal[a] = U[a, a]
+        diagonal[a] = U[a, a] = U[a, a] + ridge_of(ridge, chosen[a])
     decompose(U, size, damping)
     for a in range(size):  # noqa: SIM110 (numba has no generator expressions)
         if not U[a, a] ** 2 >= TRUSTED * diagonal[a]:

@@ -72,7 +72,15 @@ def copy_curvature(loss: Loss, rough: RoughRows, curvature: Floats) -> None:
 
 @inlined
 def rough_step(
-    X: Columns, loss: Loss, rough: RoughRows, moving: Ints, move: Floats, slope: float, limit: float, combine: Combine
+    X: Columns,
+    loss: Loss,
+    rough: RoughRows,
+    moving: Ints,
+    move: Floats,
+    slope: float,
+    bend: float,
+    limit: float,
+    combine: Combine,
 ) -> float:
     """As `advance`, given the objective's slope along the move. NaN if single precision will not do."""
     own, gain = rough.rows, 1.0 / loss.bandwidth
@@ -82,10 +90,11 @@ def rough_step(
     mean_curvature = np.float32(0)
     for i in range(len(change)):
         mean_curvature += rows.curvature[i]
-    if not (_SHORTEST < size < _LONGEST and variance * mean_curvature < _ROUNDING * second):
+    if not (_SHORTEST < size < _LONGEST and variance * mean_curvature < _ROUNDING * (second + gain * bend)):
         return np.nan
     # The search must agree with the scores, so the penalty's slope takes up the difference.
-    return advance(Loss(loss.kernel, loss.quantile, 1.0), weights, rows, change, gain * slope - first, limit)
+    unit_loss = Loss(loss.kernel, loss.quantile, 1.0)
+    return advance(unit_loss, weights, rows, change, gain * slope - first, gain * bend, limit)
 
 
 @inlined

@@ -15,7 +15,7 @@ from .columns import combine, gather
 from .lockstep import Steps
 from .near_rows import pivot_near
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, screening
-from .penalty import Penalty
+from .penalty import Elastic, Penalty
 from .pivots import SPARE, Vertex
 from .screening import is_worth_sharing
 
@@ -80,7 +80,7 @@ def _solve(
     residual: Floats,
 ) -> tuple[int, float]:
     """Go on until the end, or until the caller is needed. Returns why it stopped, and the KKT residual."""
-    (X, y, _, _, penalty, positive, tol), status, entries = task, statuses[0], ENTRIES_PER_CALL
+    (X, y, _, _, penalty, positive, tol, _), status, entries = task, statuses[0], ENTRIES_PER_CALL
     for j in v.basic[: status.size]:
         if penalty[j] == np.inf:  # ties hold it at zero
             return _IS_BARRED, np.inf
@@ -139,7 +139,8 @@ class Simplex(Solver):
         return self._vertex.slope
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        task = Task(self.X, self.y, self.loss, self.spread, penalty.l1, penalty.positive, min(tol, _LOOSEST_TOL))
+        problem = self.X, self.y, self.loss, self.spread, penalty.l1, penalty.positive
+        task = Task(*problem, min(tol, _LOOSEST_TOL), Elastic(penalty.l1))
         status, may_screen = self._status[0], not is_worth_sharing(self.X)
         status["done"], status["has_begun"], status["is_optimal"] = 0, False, False
         coef, residual = np.empty(len(self.coef)), np.empty(len(self.y))

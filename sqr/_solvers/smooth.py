@@ -11,7 +11,7 @@ from .base import Solver, Task
 from .line_search import Rows
 from .lockstep import Steps
 from .optimality import check, inner_target, known_residual
-from .penalty import Penalty
+from .penalty import Elastic, Penalty
 
 LEAST_CURVATURE = 0.05  # over the spread of y: an eighth of a normal density's peak
 _NARROW = 1e-3  # of the spread of y: a narrower kernel magnifies the rounding that steps leave in the residuals
@@ -58,7 +58,7 @@ class SmoothSolver(Solver):
         """Its numbers always have the same types, as `OneSignature` needs."""
         loss = Loss(int(self.loss.kernel), float(self.loss.quantile), float(self.loss.bandwidth))
         spread = float(max(self.spread, loss.bandwidth))
-        return Task(self.X, self.y, loss, spread, penalty.l1, bool(penalty.positive), float(tol))
+        return Task(self.X, self.y, loss, spread, penalty.l1, bool(penalty.positive), float(tol), Elastic(penalty.l1))
 
     def slopes(self) -> Floats:
         return self.rows().slope

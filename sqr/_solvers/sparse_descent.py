@@ -109,7 +109,7 @@ def _newton_step(
     change: Floats,
 ) -> None:
     """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
-    X, _, loss, spread, penalty, _, _ = task
+    X, _, loss, spread, penalty = task[:5]
     is_centre = (working == len(coef) - 1) & (X.inverse_sd[-1] > 0.0)  # the intercept, which may happen to be 0
     support = working[(coef[working] != 0.0) | is_centre]
     size, wide = len(support), np.empty(len(coef))
@@ -135,7 +135,7 @@ def _newton_step(
                 limit = min(limit, -coef[j] / wide[j])
             penalty_slope += np.copysign(penalty[j], coef[j]) * wide[j]
         combine_quickly(X, short, support, wide, change)
-        step = advance(loss, X.weights, rows, change, penalty_slope, limit)
+        step = advance(loss, X.weights, rows, change, penalty_slope, 0.0, limit)
         for j in support:
             coef[j] = 0.0 if wide[j] != 0.0 and -coef[j] / wide[j] == step else coef[j] + step * wide[j]
         if step > _FAIR_STEP or step == limit:
@@ -172,7 +172,7 @@ def _descend(
 
     Returns the new `done`, the passes made, and whether the last iteration `is_slow`.
     """
-    X, y, loss, spread, penalty, positive, _ = task
+    X, y, loss, spread, penalty, positive, _, _ = task
     n, near_share = len(rows.residual), min(total(rows.curvature) * loss.bandwidth, 1.0)
     common = int(min(_COMMON / near_share, n))
     distinct = without_duplicates(X, coef, working, penalty, positive, probe)
@@ -219,7 +219,7 @@ def _solve(
 
     It fills the `rows` itself: at each call of its own for that, a thread could lose Python's lock to another.
     """
-    (X, y, loss, spread, penalty, positive, tol), (score, _, listed, status) = task, working
+    (X, y, loss, spread, penalty, positive, tol, _), (score, _, listed, status) = task, working
     n, intercept, allowance = len(X.weights), len(coef) - 1, ENTRIES_PER_CALL
     _fill_rows(task, short, coef, rows)
     while True:

@@ -62,7 +62,7 @@ def _plan(
 
     Lists the rare columns that move far, and returns their number.
     """
-    (X, y, loss, spread, penalty, positive, tol), start, distance = task, coef.copy(), np.empty(len(coef))
+    (X, y, loss, spread, penalty, positive, tol, _), start, distance = task, coef.copy(), np.empty(len(coef))
     for j in range(len(coef)):
         distance[j] = violation(coef[j], score[j], penalty[j], positive)
         start[j] = coef[j] if coef[j] != 0.0 else np.copysign(_NEARLY_ZERO, score[j])

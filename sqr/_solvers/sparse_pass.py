@@ -17,7 +17,7 @@ _STRIDE = BLOCK + 80  # between a block's vectors, which would alias in the cach
 @compiled
 def evaluate(task: Task, short: ShortRows, coef: Floats, score: Floats, gram: Gram, mean: float) -> float:
     """Fill in every score, and return the rows' mean curvature. With a guess at that `mean`, make the Hessian too."""
-    (X, y, loss, _, _, _, _), everything, scratch = task, np.arange(len(coef)), np.empty((3, _STRIDE))
+    (X, y, loss), everything, scratch = task[:3], np.arange(len(coef)), np.empty((3, _STRIDE))
     (factors, offset), products, found = stored_factors(X, everything, coef), np.zeros(len(coef)), 0.0
     sums = new_sums(X, short, len(gram.hessian.values) if mean > 0.0 else 0)
     for top in range(0, len(y), BLOCK):

@@ -128,7 +128,7 @@ def sweep(
 @compiled
 def sweep_residuals(task: Task, coef: Floats, residual: Floats, columns: Ints) -> None:
     """`sweep`, where no slopes and curvatures are kept. The intercept may not be among the columns."""
-    (X, _, loss, spread, penalty, positive, _), tol, longest = task, OF_TARGET * task.tol, 0
+    (X, _, loss, spread, penalty, positive, _, _), tol, longest = task, OF_TARGET * task.tol, 0
     for j in columns:
         longest = max(longest, X.indptr[j + 1] - X.indptr[j])
     picked = np.empty((5, longest))

@@ -141,7 +141,7 @@ def _plan(
     near: NDArray[np.bool_],
 ) -> tuple[bool, float, float, float, float, float, float, float]:
     """Fills in `near`, and returns the step's fields after it."""
-    (X, y, loss, _, l1, _, tol), (goal, score, kkt, ridge, is_only_in_doubt), ridge_bend = task, aim, 0.0
+    (X, y, loss, _, l1, _, tol, _), (goal, score, kkt, ridge, is_only_in_doubt), ridge_bend = task, aim, 0.0
     noise = rounding_noise(task, goal, anchor, at.curvature, rows)
     is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
     doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
