@@ -19,7 +19,7 @@ from ._solvers.block_newton import BlockNewton
 from ._solvers.columns import Columns, correlate, support
 from ._solvers.coordinate_descent import CoordinateDescent
 from ._solvers.lockstep import Steps, alone
-from ._solvers.newton import ElasticNewton, Newton, PreciseNewton, SparingNewton
+from ._solvers.newton import Newton, PreciseNewton, SparingNewton
 from ._solvers.penalty import Penalty
 from ._solvers.proximal_newton import ProximalNewton
 from ._solvers.row_weights import RowWeights
@@ -98,27 +98,20 @@ class Problem:
     def solver_kind(self) -> type[Solver]:
         kind = Simplex if self.loss.bandwidth == 0 else SOLVERS[self.solver]
         if not self.structure.is_linear:
-            return BlockNewton if self.is_shown else self._hidden_block_solver_kind
+            # Where the loss is nearly flat, the quicker solvers would show other coefficients than `BlockNewton` does.
+            may_be_quick = not self.is_shown and (self.design.is_tall or not self.structure.has_groups)
+            return self.default_solver_kind if may_be_quick else BlockNewton
         return self.default_solver_kind if kind is Newton else kind
 
     @property
-    def _hidden_block_solver_kind(self) -> type[Solver]:
-        """For the folds. Where the loss is nearly flat, the quicker solvers end at another of the fits within `tol`."""
-        design = self.design
-        if design.is_tall:
-            return ProximalNewton
-        is_usual = not design.has_rare_columns and design.column_size <= _MOST_ROUNDED
-        return ElasticNewton if is_usual and not self.structure.has_groups else BlockNewton
-
-    @property
     def default_solver_kind(self) -> type[Solver]:
-        """For a smoothed loss under an l1 penalty."""
+        """For a smoothed loss under an l1 penalty, with any ridge term. Only that for tall data takes groups."""
         if self.design.has_rare_columns:
             is_tall = not self.is_shown and is_worth_passes(self.design.short_rows, self.design.stored)
             return SparseNewton if is_tall else SparseDescent
         if self.design.is_tall:
             return ProximalNewton
-        return SparingNewton if self.newton is Newton and not self.is_shown else self.newton
+        return SparingNewton if self.design.column_size <= _MOST_ROUNDED and not self.is_shown else self.newton
 
 
 @dataclass

@@ -34,7 +34,9 @@ _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
 _HOPED_GAIN = 2.0  # times what the pilot gained from a size on: no larger rise of the loss would be made good
 _MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
-_PLATEAU = 10.0  # likewise times tol: a rise that the solves' errors can make, and alike in all rows, so as to seem real
+_PLATEAU = (
+    10.0  # likewise times tol: a rise that the solves' errors can make, and alike in all rows, so as to seem real
+)
 _PERFECT = 1e-11  # of the spread of y: a residual that is only rounding
 _LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
 SETTLED = 1e-3  # a relative change in the fit so small that lower alphas need no visit

@@ -7,9 +7,10 @@ import pytest
 from reference import PENALTIES, check_loss
 from scipy import sparse
 from sklearn.model_selection import KFold
+from sparse_designs import categories
 
 from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _held_out, _reweighting
-from sqr._solvers import large_factor, quasi_newton
+from sqr._solvers import large_factor, quasi_newton, sparse_newton
 from sqr._solvers.block_quadratic import block_residuals, minimise_blocks
 from sqr._solvers.blocks import slope_beyond_l1
 from sqr._solvers.penalty import Penalty
@@ -26,12 +27,13 @@ def correlated(n, p, rho, signals):
 
 @pytest.fixture
 def check(monkeypatch):
-    """Compares the curve with that of plain fits, and returns how many of the folds' solves they shared a solver with."""
-    solve, hidden = _reweighting.BlockNewton.solve, []
+    """Compares the curve with that of plain fits. Returns the names of the solvers that ended the folds' solves."""
+    solve, names = _reweighting.Reweighting._solve, set()
 
-    def spy(solver, *given):
-        hidden.extend([solver] * (not solver.X.weights[:90].all() or not solver.X.weights[-90:-32].all()))
-        return solve(solver, *given)
+    def spy(run, *given):
+        coef = yield from solve(run, *given)
+        names.update([] if run.problem.is_shown else [type(run.last).__name__])
+        return coef
 
     def compare(X, y, alphas, **given):
         given = {"quantile": 0.3, "bandwidth": 0.5, "scale": 1.5, "tol": 1e-9} | given
@@ -40,10 +42,10 @@ def check(monkeypatch):
             for at, alpha in enumerate(alphas):
                 model = SmoothedQuantileRegressor(alpha=alpha, **given).fit(X[train], y[train])
                 expected[at] += check_loss(y[test] - model.predict(X[test]), 0.3).sum() / len(y)
-        monkeypatch.setattr(_reweighting.BlockNewton, "solve", spy)
+        monkeypatch.setattr(_reweighting.Reweighting, "_solve", spy)
         model = SmoothedQuantileRegressorCV(alphas=alphas, cv=FOLDS, **given).fit(X, y)
         np.testing.assert_allclose(model.cv_mean_, expected, rtol=2e-6)
-        return len(hidden)
+        return names
 
     return compare
 
@@ -57,12 +59,12 @@ def check(monkeypatch):
 def test_the_default_solver_takes_a_ridge_term(check, penalty, options):
     X, y = correlated(300, 40, 0.9, 6)
     given = {"l1_ratio": 0.4, "penalty": penalty, "penalty_factor": np.arange(40) % 7} | options
-    assert not check(X * np.geomspace(0.2, 5, 40), y, [0.3, 0.03, 0.01, 0.001], **given)
+    assert check(X * np.geomspace(0.2, 5, 40), y, [0.3, 0.03, 0.01, 0.001], **given) == {"SparingNewton"}
 
 
 def test_so_it_does_on_sparse_columns_and_on_duplicates(check):
     X, y = correlated(300, 20, 0, 6)
-    assert not check(sparse.csr_array(np.tile(X * (X > 0.7), 2)), y, [0.1, 0.01], l1_ratio=0.5)
+    assert check(sparse.csr_array(np.tile(X * (X > 0.7), 2)), y, [0.1, 0.01], l1_ratio=0.5) == {"SparingNewton"}
 
 
 @pytest.mark.parametrize(("rho", "module", "name"), [(0, quasi_newton, "descend"), (0.99, large_factor, "extend")])
@@ -70,12 +72,29 @@ def test_so_it_does_on_sparse_columns_and_on_duplicates(check):
 def test_so_it_does_with_many_columns(check, monkeypatch, rho, module, name, l1_ratio):
     calls, function = [], getattr(module, name)
     monkeypatch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
-    assert not check(*correlated(1500, 200, rho, 150), [0.01, 0.003, 0.001], l1_ratio=l1_ratio, penalty="l1")
+    X, y = correlated(1500, 200, rho, 150)
+    assert check(X, y, [0.01, 0.003, 0.001], l1_ratio=l1_ratio, penalty="l1") == {"SparingNewton"}
     assert calls
 
 
 def test_a_factor_of_more_columns_than_rows_is_left_to_conjugate_gradients(check):
-    assert check(*correlated(96, 400, 0.5, 30), [0.3, 0.1], l1_ratio=0.01)
+    assert "BlockNewton" in check(*correlated(96, 400, 0.5, 30), [0.3, 0.1], l1_ratio=0.01)
+
+
+@pytest.mark.parametrize(("n", "solver"), [(600, "SparseDescent"), (10_000, "SparseDescent"), (10_000, "SparseNewton")])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"l1_ratio": 0}, {"positive": True, "penalty": "mcp"}, {"standardize": False, "fit_intercept": False}],
+    ids=["elastic net", "ridge", "positive", "raw"],
+)
+def test_the_sparse_solvers_take_a_ridge_term(check, monkeypatch, n, solver, options):
+    rng = np.random.default_rng(0)
+    X = categories(rng, n, [3, 150])[:, 2:]
+    X = sparse.hstack([X, X[:, -20:]], format="csr")  # duplicates must share their coefficient
+    if solver == "SparseNewton":
+        monkeypatch.setattr(sparse_newton, "_LEAST_ROWS", n)
+    y = X @ rng.standard_normal(X.shape[1]) + rng.standard_t(3, n)
+    assert check(X, y, [0.02, 0.005, 0.002], **{"l1_ratio": 0.3} | options) == {solver}
 
 
 @pytest.mark.parametrize("penalty", ["l1", "scad", "adaptive"])
@@ -92,7 +111,8 @@ def test_a_factor_of_more_columns_than_rows_is_left_to_conjugate_gradients(check
 def test_the_tall_solver_takes_any_penalty(check, monkeypatch, penalty, options):
     monkeypatch.setattr(_design, "_MANY_ENTRIES", 0)
     X, y = correlated(6400, 12, 0.8, 2)
-    assert not check(X * np.geomspace(0.2, 5, 12), y, [0.1, 0.03, 0.002], penalty=penalty, **options)
+    X *= np.geomspace(0.2, 5, 12)
+    assert check(X, y, [0.1, 0.03, 0.002], penalty=penalty, **options) == {"ProximalNewton"}
 
 
 def random_blocks(rng, p=12):

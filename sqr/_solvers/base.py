@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._compile import Floats, Ints
+from .._compile import Floats, Ints, inlined
 from .._kernels import Loss
 from .columns import Columns, combined
 from .lockstep import Steps
@@ -30,6 +30,13 @@ class Task(NamedTuple):
     positive: bool
     tol: float
     elastic: Elastic
+
+
+@inlined
+def follow_coefficient(task: Task, j: int, coef: float) -> None:
+    """Bring a column's `penalty` up to date."""
+    if len(task.elastic.ridge):
+        task.penalty[j] = task.elastic.l1[j] + task.elastic.ridge[j] * abs(coef)
 
 
 class Anchor(NamedTuple):

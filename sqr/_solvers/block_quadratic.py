@@ -94,7 +94,7 @@ def minimise_blocks(hessian: Floats, damping: float, coef: Floats, score: Floats
     blocks, scratch = np.arange(len(penalty.group)), np.empty(len(coef))
     for sweep in range(1, MOST_SWEEPS + 1):
         worst = 0.0
-        for block in blocks:
+        for block in range(len(blocks)):
             distance = steepest_descent(penalty, block, coef, score, scratch)
             if distance > NEGLIGIBLE_VIOLATION * tol:
                 worst = max(worst, distance)

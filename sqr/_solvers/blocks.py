@@ -82,7 +82,7 @@ def slope_beyond_l1(penalty: Penalty, coef: Floats, origin: Floats, goal: Floats
 
 
 @inner
-def excess_of(penalty: Penalty, block: int, score: Floats, error: Floats) -> float:
+def _excess(penalty: Penalty, block: int, score: Floats, error: Floats) -> float:
     """For a block at zero: a bound on how far its scores are above its penalty; below zero, on how far under it."""
     weight, largest, squares, unit = penalty.group[block], -np.inf, 0.0, 0.0
     for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
@@ -102,7 +102,7 @@ def check_blocks(
     is_in, excess, inexact, count = np.empty(n_blocks), np.empty(n_blocks), np.empty(len(coef), np.int64), 0
     for block in range(n_blocks):
         is_in[block] = norm_of(penalty, block, coef) > 0.0
-        excess[block] = np.inf if is_in[block] else excess_of(penalty, block, score, error)
+        excess[block] = np.inf if is_in[block] else _excess(penalty, block, score, error)
         if not excess[block] <= 0.0:
             for j in penalty.members[penalty.starts[block] : penalty.starts[block + 1]]:
                 inexact[count] = j

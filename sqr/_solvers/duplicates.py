@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._compile import Floats, Ints, compiled, inner
+from .base import Task
 from .columns import Columns, correlate
 
 _SAME_PRODUCT = 1e-12  # a relative difference that is only rounding
@@ -41,8 +42,11 @@ class Probe(NamedTuple):
 
 
 @inner
-def without_duplicates(X: Columns, coef: Floats, working: Ints, penalty: Floats, positive: bool, probe: Probe) -> Ints:
+def without_duplicates(task: Task, coef: Floats, working: Ints, probe: Probe) -> Ints:
     """Leave out each column at zero that has a duplicate, which it would only share a coefficient with."""
+    if len(task.elastic.ridge):  # they must then share it
+        return working
+    X, penalty, positive = task.X, task.penalty, task.positive
     products, is_kept = probe.products, np.ones(len(working), np.bool_)
     if not len(products):
         products = np.empty(len(coef))

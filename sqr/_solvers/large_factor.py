@@ -55,13 +55,13 @@ def extend(
     X: Columns, active: Ints, known: int, curvature: Floats, ridge: Floats, damping: float, U: Floats, is_single: bool
 ) -> Steps[bool]:
     """Add the active columns after the first `known`. False if they are too collinear for single precision."""
-    unit = np.float64(curvature.max() or 1.0)  # keeps single precision clear of underflow
+    diagonal = ridge[active] if len(ridge) else np.zeros(len(active))
+    unit = np.float64(max(curvature.max(), diagonal.max()) or 1.0)  # keeps single precision within its range
     relative, dtype = curvature / unit, np.float32 if is_single else np.float64
     for panel in pieces(len(active) - known, _PANEL):
         start, stop = known + panel.start, known + panel.stop
         hessian = yield from _hessian_columns(X, active[:stop], start, relative, dtype)
-        if len(ridge):
-            np.einsum("ii->i", hessian[start:])[:] += ridge[active[start:stop]] / unit
+        np.einsum("ii->i", hessian[start:])[:] += diagonal[start:stop] / unit
         above, corner = U[:start, start:stop], U[start:stop, start:stop]
         with one_blas_thread:
             _lapack.solve_transposed(U[:start, :start], np.multiply(hessian[:start], unit, out=above))

@@ -20,7 +20,7 @@ from .newton_loop import (
     solve_in,
 )
 from .optimality import known_residual, screening
-from .penalty import Elastic, Penalty
+from .penalty import Penalty
 from .screening import is_worth_sharing
 from .smooth import SmoothSolver
 
@@ -35,8 +35,6 @@ def _go_on(task: Task, state: State, rows: Rows, max_iter: int, may_screen: bool
 
 
 class Newton(SmoothSolver):
-    _largest_factor = np.inf
-
     def _prepare(self) -> None:
         self._active = ActiveSet.empty(self.X)
         self._screened_slope = np.zeros(self.X.coarse.shape[1], np.float32)
@@ -64,13 +62,9 @@ class Newton(SmoothSolver):
         return self._working.score
 
     def solve(self, penalty: Penalty, tol: float, max_iter: int) -> Steps[tuple[float, int]]:
-        if (kkt := _known_residual(self.coef, self._weights(penalty), penalty.positive, self._working)) <= tol:
+        if (kkt := _known_residual(self.coef, penalty.weights_at(self.coef), penalty.positive, self._working)) <= tol:
             return kkt, 0  # a later stage often has nothing to do
         return (yield from self._iterate(penalty, tol, max_iter, narrowing.PATIENCE))
-
-    def _weights(self, penalty: Penalty) -> Floats:
-        """A task's `penalty`."""
-        return penalty.l1
 
     def _iterate(
         self, penalty: Penalty, tol: float, max_iter: int, patience: float = np.inf
@@ -88,7 +82,7 @@ class Newton(SmoothSolver):
                 self._pack_factor()
                 yield None  # short turns let threads end together
                 return kkt, done
-            if reason == NEEDS_ROOM and self._active.status["n_active"][0] > self._largest_factor:
+            if reason == NEEDS_ROOM and len(penalty.ridge) and self._is_too_wide():
                 self.has_given_up = True
                 return np.inf, done
             if reason == NEEDS_ROOM:
@@ -105,6 +99,10 @@ class Newton(SmoothSolver):
                 yield from self._extend_factor(task.elastic.ridge)
             else:
                 yield None
+
+    def _is_too_wide(self) -> bool:
+        """A ridge term can select more columns than there are rows. Conjugate gradients then beat a factor."""
+        return bool(self._active.status["n_active"][0] > min(_LONG_FACTOR, len(self.y)))
 
     def _narrow_down(
         self, bandwidths: list[float], penalty: Penalty, tol: float, max_iter: int
@@ -183,21 +181,6 @@ class SparingNewton(Newton):
     def _prepare(self) -> None:
         super()._prepare()
         self._active.status["may_avoid_factor"] = True
-
-
-class ElasticNewton(SparingNewton):
-    """With a ridge term. It gives up on a factor of more columns than rows, where conjugate gradients are quicker."""
-
-    def _prepare(self) -> None:
-        super()._prepare()
-        self._largest_factor = min(_LONG_FACTOR, len(self.y))
-
-    def _weights(self, penalty: Penalty) -> Floats:
-        return penalty.l1 + penalty.ridge * np.abs(self.coef)
-
-    def task(self, penalty: Penalty, tol: float) -> Task:
-        task = super().task(penalty, tol)
-        return task._replace(penalty=self._weights(penalty), elastic=Elastic(penalty.l1, penalty.ridge))
 
 
 class PreciseNewton(Newton):

@@ -29,7 +29,7 @@ from .active_set import (
     update_factor,
 )
 from .ageing import screen_all, screen_near
-from .base import Task
+from .base import Task, follow_coefficient
 from .coarse import Singles, combine_in_singles
 from .columns import Columns, combine, correlate
 from .far_fits import PATIENCE, reach_of
@@ -164,7 +164,7 @@ def take_step(task: Task, state: State, rows: Rows, scratch: Scratch, rough_comb
     for j in unsigned(moving[:count]):
         coef[j] = 0.0 if -coef[j] / move[j] == step else coef[j] + step * move[j]
     for j in unsigned(moving[: count if len(ridge) else 0]):
-        penalty[j] = kinks[j] + ridge[j] * abs(coef[j])
+        follow_coefficient(task, j, coef[j])
     return step
 
 

@@ -29,6 +29,10 @@ class Penalty(NamedTuple):
     def has_blocks(self) -> bool:
         return len(self.group) > 0
 
+    def weights_at(self, coef: Floats) -> Floats:
+        """Of the Lasso that has the same slopes there, groups aside."""
+        return self.l1 + self.ridge * np.abs(coef) if len(self.ridge) else self.l1
+
 
 class Elastic(NamedTuple):
     """The two parts of an elastic net's weights."""

@@ -58,7 +58,8 @@ class SmoothSolver(Solver):
         """Its numbers always have the same types, as `OneSignature` needs."""
         loss = Loss(int(self.loss.kernel), float(self.loss.quantile), float(self.loss.bandwidth))
         spread = float(max(self.spread, loss.bandwidth))
-        return Task(self.X, self.y, loss, spread, penalty.l1, bool(penalty.positive), float(tol), Elastic(penalty.l1))
+        weights, elastic = penalty.weights_at(self.coef), Elastic(penalty.l1, penalty.ridge)
+        return Task(self.X, self.y, loss, spread, weights, bool(penalty.positive), float(tol), elastic)
 
     def slopes(self) -> Floats:
         return self.rows().slope

@@ -14,14 +14,14 @@ from .._background import awaited_if
 from .._compile import Floats, Ints, OneSignature, compiled, inner
 from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
-from .base import Task
+from .base import Task, follow_coefficient
 from .columns import Columns, total, weighted_squares
 from .duplicates import Probe, without_duplicates
 from .far_fits import damp_rows, reach_of
 from .line_search import Rows, advance, finish_rows
 from .lockstep import Steps
 from .optimality import COUNT, IS_CURRENT, WorkingSet, check, inner_target, violation
-from .penalty import Penalty
+from .penalty import Penalty, ridge_of
 from .short_rows import ShortRows, combine_quickly, correlate_quickly
 from .smooth import SmoothSolver, damping, is_narrow
 from .sparse_gram import Gram, KeptGram, is_ready, mark_stale, newton_move, ridges_for_old
@@ -47,25 +47,25 @@ _LONG_ITERATION = 1_500_000  # entries and rows, from which so many products can
 
 @inner
 def _conjugate_gradients(
-    X: Columns,
+    task: Task,
     short: ShortRows,
     coef: Floats,
     score: Floats,
     curvature: Floats,
     support: Ints,
-    penalty: Floats,
     ridge: float,
     most: int,
     change: Floats,
 ) -> Floats:
     """About Newton's move. Overwrites `score` and `change`."""
-    size, wide = len(support), np.empty(len(coef))
+    X, penalty, (l1, ridges), size, wide = task.X, task.penalty, task.elastic, len(support), np.empty(len(coef))
     remainder, diagonal, direction, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     weighted_squares(X, support, curvature, diagonal)
     norm = 0.0
     for a in range(size):
         j = support[a]
-        remainder[a], diagonal[a] = score[j] - np.copysign(penalty[j], coef[j]), diagonal[a] + ridge
+        remainder[a] = score[j] - np.copysign(penalty[j], coef[j])
+        diagonal[a] += ridge + ridge_of(ridges, j)
         direction[a] = remainder[a] / diagonal[a]
         norm += remainder[a] * direction[a]
     goal, gained, lost = _FORCING**2 * norm, 0.0, 0.0
@@ -80,14 +80,14 @@ def _conjugate_gradients(
         correlate_quickly(X, short, support, change, score)
         curvature_along = 0.0
         for a in range(size):
-            score[support[a]] += ridge * direction[a]
+            score[support[a]] += (ridge + ridge_of(ridges, support[a])) * direction[a]
             curvature_along += direction[a] * score[support[a]]
         length, before, norm = norm / curvature_along, norm, 0.0
         gained, lost = gained + length * before, 0.0
         for a in range(size):
             move[a] += length * direction[a]
             beyond = min((coef[support[a]] + move[a]) * np.sign(coef[support[a]]), 0.0)
-            lost += beyond * beyond * diagonal[a] * (penalty[support[a]] > 0.0)
+            lost += beyond * beyond * diagonal[a] * (l1[support[a]] > 0.0)
             remainder[a] -= length * score[support[a]]
             norm += remainder[a] * remainder[a] / diagonal[a]
         for a in range(size):
@@ -109,7 +109,7 @@ def _newton_step(
     change: Floats,
 ) -> None:
     """On the support, with its signs fixed. A coefficient that would pass zero stops there. Overwrites `score`."""
-    X, _, loss, spread, penalty = task[:5]
+    X, _, loss, spread, penalty, _, _, elastic = task
     is_centre = (working == len(coef) - 1) & (X.inverse_sd[-1] > 0.0)  # the intercept, which may happen to be 0
     support = working[(coef[working] != 0.0) | is_centre]
     size, wide = len(support), np.empty(len(coef))
@@ -117,27 +117,29 @@ def _newton_step(
     ridge = damping(mean, spread, kkt / reach)
     if reach == 1.0 and is_ready(gram, X, short, curvature, mean):
         ridges = ridges_for_old(X, gram.hessian, curvature, mean, ridge, support)
-        move = newton_move(X, gram.hessian, mean, support, ridges, coef, score, penalty)
+        move = newton_move(task, gram.hessian, mean, support, ridges, coef, score)
     else:
         if reach > 1.0:
             curvature, most = np.empty(len(change)), _FAR_EFFORT * most
             damp_rows(loss, rows.residual, X.weights, rows.curvature, kkt, curvature)
-        move = _conjugate_gradients(X, short, coef, score, curvature, support, penalty, ridge, most, change)
+        move = _conjugate_gradients(task, short, coef, score, curvature, support, ridge, most, change)
 
     # Stopping some at zero can spoil the direction. The plain one, up to the first zero, always leads downhill.
     for stops_at_zero in (True, False):
-        limit, penalty_slope = np.inf, 0.0
+        limit, penalty_slope, bend = np.inf, 0.0, 0.0
         for a in range(size):
             j = support[a]
             wide[j] = move[a]
-            if penalty[j] > 0.0 and wide[j] * coef[j] < 0.0:
+            if elastic.l1[j] > 0.0 and wide[j] * coef[j] < 0.0:
                 wide[j] = -coef[j] if stops_at_zero and abs(wide[j]) > abs(coef[j]) else wide[j]
                 limit = min(limit, -coef[j] / wide[j])
             penalty_slope += np.copysign(penalty[j], coef[j]) * wide[j]
+            bend += ridge_of(elastic.ridge, j) * wide[j] * wide[j]
         combine_quickly(X, short, support, wide, change)
-        step = advance(loss, X.weights, rows, change, penalty_slope, 0.0, limit)
+        step = advance(loss, X.weights, rows, change, penalty_slope, bend, limit)
         for j in support:
             coef[j] = 0.0 if wide[j] != 0.0 and -coef[j] / wide[j] == step else coef[j] + step * wide[j]
+            follow_coefficient(task, j, coef[j])
         if step > _FAIR_STEP or step == limit:
             return
 
@@ -172,14 +174,14 @@ def _descend(
 
     Returns the new `done`, the passes made, and whether the last iteration `is_slow`.
     """
-    X, y, loss, spread, penalty, positive, _, _ = task
+    X, y, loss, spread = task[:4]
     n, near_share = len(rows.residual), min(total(rows.curvature) * loss.bandwidth, 1.0)
     common = int(min(_COMMON / near_share, n))
-    distinct = without_duplicates(X, coef, working, penalty, positive, probe)
+    distinct = without_duplicates(task, coef, working, probe)
     scratch, made = (np.empty(n), room_to_pick(X, distinct)), 0
     while done < max_iter and made <= passes:
         least, most_rows = max(OF_TARGET * target, _OF_KKT * kkt), n if is_slow else common
-        has_left, has_moved = sweep(X, loss, spread, coef, rows, distinct, penalty, positive, least, most_rows, scratch)
+        has_left, has_moved = sweep(task, coef, rows, distinct, least, most_rows, scratch)
         before, reach = kkt, 1.0
         if has_moved or not has_left:
             kkt = _residual_on(task, short, coef, score, rows, working)

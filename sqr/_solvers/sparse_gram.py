@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compile import Floats, Ints, inner, inner_leaf
+from .base import Task
 from .columns import Columns
 from .pair_sums import fill_gram
+from .penalty import ridge_of
 from .short_rows import ShortRows
 from .sparse_quadratic import Symmetric, among, bounded_move
 
@@ -101,24 +103,17 @@ def ridges_for_old(
 
 @inner
 def newton_move(
-    X: Columns,
-    hessian: Symmetric,
-    mean: float,
-    support: Ints,
-    ridges: Floats,
-    coef: Floats,
-    score: Floats,
-    penalty: Floats,
+    task: Task, hessian: Symmetric, mean: float, support: Ints, ridges: Floats, coef: Floats, score: Floats
 ) -> Floats:
     """Of the support, with its signs fixed and `ridges` added to its diagonal. `mean` is the rows' mean curvature."""
     size, ones, H = len(support), len(coef) - 1, among(hessian, support)
-    pull, bounds = np.empty(size), np.zeros(size)
+    X, penalty, (l1, ridge), pull, bounds = task.X, task.penalty, task.elastic, np.empty(size), np.zeros(size)
     for a in range(size):
         j = support[a]
         sd, center = 1.0 / X.inverse_sd[j], 0.0 if j == ones else X.center[j]
-        H.diagonal[a] += ridges[a] / mean * sd * sd
+        H.diagonal[a] += (ridges[a] + ridge_of(ridge, j)) / mean * sd * sd
         pull[a] = ((score[j] - np.copysign(penalty[j], coef[j])) * sd + center * score[ones]) / mean
-        bounds[a] = -coef[j] * X.inverse_sd[j] if penalty[j] > 0.0 else 0.0
+        bounds[a] = -coef[j] * X.inverse_sd[j] if l1[j] > 0.0 else 0.0
     move, shift = bounded_move(H, pull, bounds), 0.0
     for a in range(size):
         j = support[a]

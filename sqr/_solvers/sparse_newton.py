@@ -41,7 +41,7 @@ def _moving(task: Task, coef: Floats, distance: Floats, probe: Probe) -> Ints:
         if coef[j] != 0.0 or is_centre or distance[j] > NEGLIGIBLE_VIOLATION * task.tol:
             moving[size], size, is_growing = j, size + 1, is_growing or coef[j] == 0.0
     if is_growing:
-        return without_duplicates(task.X, coef, moving[:size], task.penalty, task.positive, probe)
+        return without_duplicates(task, coef, moving[:size], probe)
     return moving[:size]
 
 
@@ -74,7 +74,7 @@ def _plan(
         if count and near < _RARE:
             to_bandwidths[a] = np.sqrt(len(y) / count) / loss.bandwidth
             ridges[a] += max(distance[j], _OF_KKT * kkt, _OF_TOL * tol) * to_bandwidths[a] / max(near, 1.0)
-    move = newton_move(X, gram.hessian, mean, moving, ridges, start, score, penalty)
+    move = newton_move(task, gram.hessian, mean, moving, ridges, start, score)
     size = 0
     for a, j in enumerate(moving):
         goal[j] = 0.0 if move[a] == -start[j] else coef[j] + move[a]
@@ -109,6 +109,7 @@ class SparseNewton(SparseDescent):
         elif not self._mean:
             self._evaluate(task, with_hessian=False)
         while self._mean > 0:
+            task = task._replace(penalty=penalty.weights_at(self.coef))
             kkt = known_residual(self.coef, task.penalty, task.positive, self._working)
             if kkt <= tol or done >= max_iter:
                 return kkt, done
@@ -119,7 +120,8 @@ class SparseNewton(SparseDescent):
                 self._evaluate(task, with_hessian=True)
             else:
                 is_fresh, done = not (is_fresh and kkt <= _LAST * tol), done + 1
-                yield from self._approach(task, awaited_if(self._is_long, self._goal, task, gram, kkt), is_fresh)
+                goal = awaited_if(self._is_long, self._goal, task, gram, kkt)
+                yield from self._approach(task, penalty, goal, is_fresh)
         self._mean = 0.0
         kkt, more = yield from super().solve(penalty, tol, max_iter - done)
         return kkt, done + more
@@ -140,7 +142,7 @@ class SparseNewton(SparseDescent):
             sweep_residuals(task, goal, self._residual_of(goal, self.y), unsure[:count])
         return goal
 
-    def _approach(self, task: Task, goal: Floats, with_hessian: bool) -> Steps[None]:
+    def _approach(self, task: Task, penalty: Penalty, goal: Floats, with_hessian: bool) -> Steps[None]:
         """Move there, or short of it. If neither will do, stay, with no scores."""
         origin, score, share = self.coef, self._working.score, 1.0
         descent = -slope_on_the_way(origin, score, task.penalty, origin, goal, 1.0)
@@ -148,7 +150,8 @@ class SparseNewton(SparseDescent):
             yield None
             self.coef = goal if share == 1 else origin + share * (goal - origin)
             self._evaluate(task, with_hessian)
-            if (end := slope_on_the_way(self.coef, score, task.penalty, origin, goal, -1.0)) <= OVERSHOOT * descent:
+            end = slope_on_the_way(self.coef, score, penalty.weights_at(self.coef), origin, goal, -1.0)
+            if end <= OVERSHOOT * descent:
                 return
             share *= share_to_keep(descent, end)
         self.coef, self._mean = origin, 0.0

@@ -4,10 +4,11 @@ import numpy as np
 
 from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
 from .._kernels import Loss, derivatives
-from .base import Task
+from .base import Task, follow_coefficient
 from .columns import Columns, dot, is_full
 from .line_search import Rows, part_of
 from .optimality import violation
+from .penalty import ridge_of
 
 OF_TARGET = 0.3  # a sweep skips a column whose violation is below this share
 _MOST_TRIALS = 60  # for one coordinate: enough to double out to any outlier, or to bisect down to rounding
@@ -24,11 +25,13 @@ def _minimise_coordinate(
     score: float,
     coef: float,
     penalty: float,
+    ridge: float,
     positive: bool,
     tol: float,
 ) -> float:
     """The new coefficient, by Newton's method within a bracket. Brings the column's own `rows` up to date."""
-    (residual, slopes, curvatures), count, largest, curvature = rows, len(values), 0.0, 0.0
+    (residual, slopes, curvatures), count, largest, curvature = rows, len(values), 0.0, ridge
+    score -= ridge * coef
     for at in range(count):
         largest, curvature = max(largest, abs(values[at])), curvature + curvatures[at] * values[at] * values[at]
     low, high, reach, goal = (
@@ -51,7 +54,7 @@ def _minimise_coordinate(
         for at in range(count):
             residual[at] -= (trial - coef) * values[at]
         derivatives(loss, residual, weights, slopes, curvatures)
-        coef, score, curvature = trial, 0.0, 0.0
+        coef, score, curvature = trial, -ridge * trial, ridge
         for at in range(count):
             score += slopes[at] * values[at]
             curvature += curvatures[at] * values[at] * values[at]
@@ -72,14 +75,10 @@ def room_to_pick(X: Columns, working: Ints) -> Floats:
 
 @inner_leaf
 def sweep(
-    X: Columns,
-    loss: Loss,
-    spread: float,
+    task: Task,
     coef: Floats,
     rows: Rows,
     working: Ints,
-    penalty: Floats,
-    positive: bool,
     tol: float,
     most_rows: int,
     scratch: tuple[Floats, Floats],
@@ -90,7 +89,7 @@ def sweep(
     `scratch` is a number for each row, and `room_to_pick`.
     """
     intercept, n, has_left, has_moved = len(coef) - 1, len(rows.residual), False, False
-    entries, picked = scratch
+    (X, _, loss, spread, penalty, positive, _, (l1, ridges)), (entries, picked) = task, scratch
     for j in working:
         is_intercept, start = j == intercept, X.indptr[j]
         count, gain = n if is_intercept else X.indptr[j + 1] - start, X.inverse_sd[j]
@@ -114,13 +113,15 @@ def sweep(
             i = np.uint64(indices[at])
             own.residual[at], weights[at] = rows.residual[i], X.weights[i]
             own.slope[at], own.curvature[at] = rows.slope[i], rows.curvature[i]
-        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], penalty[j], positive, tol)
+        ridge = ridge_of(ridges, j)
+        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], l1[j], ridge, positive, tol)
         for at in range(len(indices)):
             i = np.uint64(indices[at])
             rows.residual[i], rows.slope[i], rows.curvature[i] = own.residual[at], own.slope[at], own.curvature[at]
         if not is_intercept:
             coef[intercept] += (new - coef[j]) * gain * X.center[j]
         coef[j], has_moved = new, True
+        follow_coefficient(task, j, new)
     return has_left, has_moved
 
 
@@ -128,7 +129,7 @@ def sweep(
 @compiled
 def sweep_residuals(task: Task, coef: Floats, residual: Floats, columns: Ints) -> None:
     """`sweep`, where no slopes and curvatures are kept. The intercept may not be among the columns."""
-    (X, _, loss, spread, penalty, positive, _, _), tol, longest = task, OF_TARGET * task.tol, 0
+    (X, _, loss, spread, _, positive, _, (l1, ridges)), tol, longest = task, OF_TARGET * task.tol, 0
     for j in columns:
         longest = max(longest, X.indptr[j + 1] - X.indptr[j])
     picked = np.empty((5, longest))
@@ -140,10 +141,10 @@ def sweep_residuals(task: Task, coef: Floats, residual: Floats, columns: Ints) -
             i = np.uint64(X.indices[start + at])
             own.residual[at], weights[at], values[at] = residual[i], X.weights[i], gain * X.data[start + at]
         derivatives(loss, own.residual, weights, own.slope, own.curvature)
-        score = dot(own.slope, values, count)
-        if violation(coef[j], score, penalty[j], positive) <= tol:
+        score, ridge = dot(own.slope, values, count), ridge_of(ridges, j)
+        if violation(coef[j], score - ridge * coef[j], l1[j], positive) <= tol:
             continue
-        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], penalty[j], positive, tol)
+        new = _minimise_coordinate(loss, spread, values, weights, own, score, coef[j], l1[j], ridge, positive, tol)
         for at in range(count):
             residual[np.uint64(X.indices[start + at])] = own.residual[at]
         coef[-1] += (new - coef[j]) * gain * X.center[j]

@@ -141,7 +141,7 @@ def _plan(
     near: NDArray[np.bool_],
 ) -> tuple[bool, float, float, float, float, float, float, float]:
     """Fills in `near`, and returns the step's fields after it."""
-    (X, y, loss, _, l1, _, tol, _), (goal, score, kkt, ridge, is_only_in_doubt), ridge_bend = task, aim, 0.0
+    (X, y, loss), tol, (goal, score, kkt, ridge, is_only_in_doubt), ridge_bend = task[:3], task.tol, aim, 0.0
     noise = rounding_noise(task, goal, anchor, at.curvature, rows)
     is_exact = is_last or is_only_in_doubt or passes >= ROUGH_PASSES or at.rate * kkt <= max(tol, noise)
     doubt = _DOUBT * SCREENING_ERROR * 2 * loss.quantile * (1 - loss.quantile) * is_exact
@@ -149,7 +149,7 @@ def _plan(
     slack, blur = 0.0, 0.0 if at.is_exact and is_exact else noise
     for j in range(len(goal)):
         most = abs(score[j]) + at.error[j] + WATCHED * kkt + doubt * X.step[j] * X.inverse_sd[j]
-        near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > l1[j] or is_last or loss.kernel == SQUARED
+        near[j] = at.coef[j] != 0.0 or goal[j] != 0.0 or most > penalty.l1[j] or is_last or loss.kernel == SQUARED
         bend, size, selected = bend + move[j] * fall[j], size + near[j], selected + (goal[j] != 0.0)
         slack, ridge_bend = slack + abs(move[j]) * min(blur + at.error[j], kkt), ridge_bend + ridge * move[j] ** 2
     if not is_exact and 2 * size >= len(near):  # the rest then costs little, and spares wrong guesses
