@@ -31,12 +31,11 @@ _LONG_ROWS = 10  # sparse entries, beside which a few more numbers for each row 
 # From so many columns on, the walk need not reach the pilot's size if its errors are within a factor of the pilot's:
 # the first with half the pilot's columns or more, the second with fewer.
 _DEAR_SIZE, _AS_GOOD, _BETTER = 100, 1.1, 0.9
+_FAR_WORSE = 1.4  # times the pilot's errors: more than a Lasso's shrinkage or a fold's fewer rows usually cost
 _HOPED_GAIN = 2.0  # times what the pilot gained from a size on: no larger rise of the loss would be made good
 _MOST_USED = 2 / 3  # columns for each of a fold's rows, up to which a Lasso's variance is like that of least squares
 _ROUNDING, _SOLVER_NOISE = 1e-13, 0.02  # relative changes in the loss that mean nothing; the second is times tol
-_PLATEAU = (
-    10.0  # likewise times tol: a rise that the solves' errors can make, and alike in all rows, so as to seem real
-)
+_PLATEAU = 10.0  # times tol, in spreads: a change that the solves' errors can make. Alike in all rows, it seems real
 _PERFECT = 1e-11  # of the spread of y: a residual that is only rounding
 _LEFT_ZERO = 0.02  # a relative change in the loss, from the top of the grid
 SETTLED = 1e-3  # a relative change in the fit so small that lower alphas need no visit
@@ -169,14 +168,38 @@ class Walk:
         is_dear = level.size >= max(_DEAR_SIZE, best.size + _STOP_GROWTH) and best.alpha >= _STOP_FALL * level.alpha
         if self._search.may_stop and is_dear and self.held_out.is_ruined(level, best):
             return True
-        if not self.grid.is_ours or level is best or self._falls_short_of_pilot(level):
+        if not self.grid.is_ours or level is best or self._is_as_at_top(level) or self._falls_short_of_pilot(level):
             return False
         # Collinear columns give minima that deeper ones follow, while the model is still small.
         is_past = is_spare and level.size >= best.size + _STOP_GROWTH and level.mean >= last.mean
-        error = _PLATEAU * self.problem.tol * min(abs(best.mean), self.problem.design.y_spread)
-        if (self._search.early_stop or is_spare) and level.mean > best.mean + error:
+        if (self._search.early_stop or is_spare) and level.mean > best.mean + self._error_of_solves():
             is_past = is_past or _clearly_worse(level, best, self.held_out, self.is_wide_ridge)
-        return is_past and not (self._test and self._test.finds_signal(level))
+        return is_past and not self._lacks_plain_signal(level) and not (self._test and self._test.finds_signal(level))
+
+    def _error_of_solves(self) -> float:
+        """In the held-out loss. In a tail the loss is small, and the intercept's error is not."""
+        problem, quantile = self.problem, self.problem.loss.quantile
+        spread = min(abs(self.best.mean) / (4 * quantile * (1 - quantile)), problem.design.y_spread)
+        return _PLATEAU * problem.tol * spread
+
+    def _is_as_at_top(self, level: Level) -> bool:
+        """The adaptive penalty can keep the empty model over the whole counted grid, while its first stage fills up."""
+        return max(level.mean, self._top_mean) <= self.best.mean + self._error_of_solves()
+
+    def _lacks_plain_signal(self, level: Level) -> bool:
+        """A Lasso can outgrow the pilot's long before it fits as well: in a tail, or if the columns' penalties differ.
+
+        Its loss rises meanwhile, and a concave penalty's then drops at once.
+        """
+        pilot, problem = self._search.pilot, self.problem
+        is_unlike = problem.has_ties or problem.structure.positive  # the pilot is smoothed, and takes either sign
+        return bool(pilot and not is_unlike and level.size < _DEAR_SIZE and self._errs_beyond(pilot, _FAR_WORSE))
+
+    def _errs_beyond(self, pilot: Pilot, factor: float) -> bool:
+        """Does the best fit, by so many times the pilot's errors?"""
+        residual, weights = self.best.residual, self.held_out.weights
+        own = _typical_size(residual - weighted_quantile(residual, weights, 0.5), weights, pilot.scale)
+        return own > factor * _typical_size(pilot.left_out_residual(), self.problem.design.stored.weights, pilot.scale)
 
     def _is_perfect(self, level: Level) -> bool:
         """Does it predict every held-out row? No lower alpha can beat that, and their solves are among the dearest."""
@@ -184,7 +207,7 @@ class Walk:
         return level.mean <= least and bool(np.abs(level.residual).max() <= least)
 
     def _falls_short_of_pilot(self, level: Level) -> bool:
-        pilot, best, weights = self._search.pilot, self.best, self.held_out.weights
+        pilot, best = self._search.pilot, self.best
         if pilot is None or level.size >= pilot.size:
             return False
         if level.size >= _DEAR_SIZE and self._is_too_far_in(pilot, level):
@@ -199,9 +222,7 @@ class Walk:
         # On a fold's fewer rows, the pilot's columns would cost more: the variance goes as 1 / (1 - columns / rows).
         used = min(pilot.size / self.problem.design.effective_rows, self.held_out.training_share * _MOST_USED)
         factor *= np.sqrt((1 - used) / (1 - used / self.held_out.training_share))
-        deviations = best.residual - weighted_quantile(best.residual, weights, 0.5)
-        own = _typical_size(pilot.left_out_residual(), self.problem.design.stored.weights, pilot.scale)
-        return bool(_typical_size(deviations, weights, pilot.scale) > factor * own)
+        return self._errs_beyond(pilot, float(factor))
 
     def _is_too_far_in(self, pilot: Pilot, level: Level) -> bool:
         """In a tail, each column pulls a fit towards the median. Pulled so far, would the pilot lose to the best?"""
@@ -228,7 +249,8 @@ class Walk:
         end = len(self.grid.levels) - 1
         if level.position + 1 < self.grid.count:
             return level.position + 1
-        if last and level.size >= self.problem.design.n_free and self._has_settled(level, last):
+        is_full = level.size >= self.problem.design.n_free and not self._is_as_at_top(level)
+        if last and is_full and self._has_settled(level, last):
             return end
         stride = 2 * STRIDE if self._is_tall else STRIDE
         return min(level.position + (1 if level is self.best else stride), end)

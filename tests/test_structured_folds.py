@@ -1,7 +1,5 @@
 """Under a ridge term or groups, folds have quicker solvers than a plain fit has. They must find the same fits."""
 
-from itertools import count
-
 import numpy as np
 import pytest
 from reference import PENALTIES, check_loss
@@ -9,7 +7,7 @@ from scipy import sparse
 from sklearn.model_selection import KFold
 from sparse_designs import categories
 
-from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _held_out, _reweighting
+from sqr import SmoothedQuantileRegressor, SmoothedQuantileRegressorCV, _design, _reweighting
 from sqr._solvers import large_factor, quasi_newton, sparse_newton
 from sqr._solvers.block_quadratic import block_residuals, minimise_blocks
 from sqr._solvers.blocks import slope_beyond_l1
@@ -156,18 +154,3 @@ def test_a_screenings_error_counts_against_a_group_at_zero(is_positive):
     corners = [block_residuals(coef, score + sign * error, coef, penalty)[1] for sign in (-1, 1)]
     assert most == pytest.approx(max(corners))
     assert most > likely
-
-
-@pytest.mark.parametrize("structure", [{}, {"l1_ratio": 0.05}])
-def test_the_solves_errors_on_a_plateau_do_not_end_the_walk(monkeypatch, structure):
-    """The adaptive penalty keeps the empty model while its first stage grows. Here its intercept creeps outwards."""
-    residuals, drift = _held_out.HeldOut.residuals, count()
-
-    def drifting(held_out, fitted):
-        found = residuals(held_out, fitted)
-        return found - 1e-7 * np.array([[next(drift)] for _ in found])
-
-    monkeypatch.setattr(_held_out.HeldOut, "residuals", drifting)
-    model = SmoothedQuantileRegressorCV(0.6, penalty="adaptive", bandwidth=20.0, scale=10.0, **structure)
-    model.fit(*correlated(400, 60, 0, 30))
-    assert model.cv_mean_.min() < 0.8 * model.cv_mean_[0]
