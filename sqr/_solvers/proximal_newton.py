@@ -20,7 +20,17 @@ from .penalty import Penalty
 from .quadratic import with_block
 from .row_weights import RowWeights
 from .smooth import HELD_BACK, OVERSHOOT, SmoothSolver, share_to_keep
-from .tall_steps import FIRST_RATE, ROUGH_PASSES, Model, corrected, kkt_residuals, plan, rounding_noise, sample_size
+from .tall_steps import (
+    FIRST_RATE,
+    ROUGH_PASSES,
+    Model,
+    aim_at_minimum,
+    corrected,
+    kkt_residuals,
+    plan,
+    rounding_noise,
+    sample_size,
+)
 
 _MOST_PASSES = 30  # an ordinary solve takes three or four, and a cold one ten
 _GROWTH = 3.0  # no step is longer than one that was cut back, but this limit grows: a rare column's loss has long flats
@@ -90,8 +100,8 @@ class ProximalNewton(SmoothSolver):
             if likely < least:  # for the solver that would take over
                 least, self.coef = likely, at.coef
             after = done + (not at.is_exact or likely > tol)  # else only a screening's doubt is left
-            is_last = bool(after >= max_iter)
-            step = plan(task, penalty, at, self._anchor_slopes(), self._rows, passes, is_last, self._easing)
+            aim = aim_at_minimum(task, penalty, at, likely, self._easing)
+            step = plan(task, penalty, at, aim, self._anchor_slopes(), self._rows, passes, bool(after >= max_iter))
             if passes >= _MOST_PASSES or not np.isfinite(step.slope + kkt):
                 self.has_given_up = True
                 return kkt, done

@@ -50,7 +50,7 @@ class Model(NamedTuple):
     is_stale: bool
 
 
-class _Aim(NamedTuple):
+class Aim(NamedTuple):
     """The model's minimum."""
 
     goal: Floats
@@ -133,7 +133,7 @@ def _plan(
     task: Task,
     penalty: Penalty,
     at: Model,
-    aim: _Aim,
+    aim: Aim,
     anchor: Floats,
     rows: float,
     passes: int,
@@ -164,22 +164,23 @@ def _plan(
     return is_exact, threshold, sample, kkt, noise, slope, ridge_bend / (ridge_bend + bend), slack
 
 
-def _aim(task: Task, penalty: Penalty, at: Model, easing: float) -> _Aim:
-    goal, score, likely = at.coef.copy(), at.score.copy(), kkt_residuals(at, penalty)[1]
+def aim_at_minimum(task: Task, penalty: Penalty, at: Model, likely: float, easing: float) -> Aim:
+    """`likely` is the model's likely KKT residual."""
+    goal, score = at.coef.copy(), at.score.copy()
     kkt, is_only_in_doubt = max(likely, task.tol), at.is_exact and likely <= task.tol
     ridge = damping(at.curvature, task.spread, easing * min(kkt, 1.0))
     if not at.is_exact:  # among collinear columns, one guessed score would throw all of them off
         penalty = penalty._replace(l1=np.where(at.error == 0, penalty.l1, np.inf))
     if not is_only_in_doubt:
         (minimise_blocks if penalty.has_blocks else minimise)(at.hessian, ridge, goal, score, penalty, _MODEL_TOL * kkt)
-    return _Aim(goal, score, kkt, ridge, is_only_in_doubt)
+    return Aim(goal, score, kkt, ridge, is_only_in_doubt)
 
 
 def plan(
-    task: Task, penalty: Penalty, at: Model, anchor: Floats, rows: float, passes: int, is_last: bool, easing: float
+    task: Task, penalty: Penalty, at: Model, aim: Aim, anchor: Floats, rows: float, passes: int, is_last: bool
 ) -> Step:
     """`anchor` has its slopes, and `rows` is their effective number. After the last step, all scores are exact."""
-    aim, near = _aim(task, penalty, at, easing), np.empty(len(at.coef), bool)
+    near = np.empty(len(at.coef), bool)
     return Step(aim.goal, near, *_plan(task, penalty, at, aim, anchor, rows, passes, is_last, near))
 
 
