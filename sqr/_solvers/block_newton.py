@@ -12,7 +12,7 @@ from .._kernels import Loss
 from .._threads import ENTRIES_PER_CALL
 from . import cholesky
 from .block_direction import Face, by_conjugate_gradients, by_factor, face_of, share_to_zero
-from .blocks import check_blocks, norm_of, rise, steepest_descent
+from .blocks import check_blocks, norm_of, residual_of, rise
 from .columns import Columns, combine, correlate, total
 from .far_fits import PATIENCE, damp_rows, reach_of
 from .line_search import Rows, advance, along
@@ -191,9 +191,7 @@ def _descend(
         _extrapolate(X, loss, rows, penalty, blocks, columns, coef, trend, move)
     while True:
         correlate(X, columns, rows.slope, score)
-        kkt = inside = outside = 0.0
-        for block in blocks:
-            kkt = max(kkt, steepest_descent(penalty, block, coef, score, descent))
+        kkt, inside, outside = residual_of(penalty, blocks, coef, score, descent), 0.0, 0.0
         for j in columns:
             inside = max(inside, abs(descent[j]) * (coef[j] != 0.0))
             outside = max(outside, abs(descent[j]) * (coef[j] == 0.0))

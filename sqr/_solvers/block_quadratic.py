@@ -10,7 +10,7 @@ import numpy as np
 from .._compile import Floats, Ints, OneSignature, compiled, inner, inner_leaf
 from . import cholesky
 from .block_direction import by_factor, face_of
-from .blocks import rise, steepest_descent
+from .blocks import residual_of, rise, steepest_descent
 from .optimality import NEGLIGIBLE_VIOLATION, feasible_score
 from .penalty import Penalty
 from .quadratic import MOST_SWEEPS, SWEEPS, shift
@@ -18,25 +18,17 @@ from .quadratic import MOST_SWEEPS, SWEEPS, shift
 _MOST_HALVINGS = 12  # of Newton's step; if it is still too long, the sweeps must do
 
 
-@inner_leaf
-def _residual(penalty: Penalty, coef: Floats, score: Floats, descent: Floats) -> float:
-    kkt = 0.0
-    for block in range(len(penalty.group)):
-        kkt = max(kkt, steepest_descent(penalty, block, coef, score, descent))
-    return kkt
-
-
 @OneSignature
 @compiled
 def block_residuals(coef: Floats, score: Floats, error: Floats, penalty: Penalty) -> tuple[float, float]:
     """The KKT residual at the worst scores within their errors, which only columns at zero have; and at the scores."""
-    worst, descent = np.empty(len(coef)), np.empty(len(coef))
+    worst, descent, blocks = np.empty(len(coef)), np.empty(len(coef)), np.arange(len(penalty.group))
     for j in range(len(coef)):
         if not abs(score[j]) + error[j] < np.inf:
             return np.inf, np.inf
         is_upwards = score[j] > 0.0 or (penalty.positive and penalty.l1[j] > 0.0)
         worst[j] = score[j] + (error[j] if is_upwards else -error[j])
-    return _residual(penalty, coef, worst, descent), _residual(penalty, coef, score, descent)
+    return residual_of(penalty, blocks, coef, worst, descent), residual_of(penalty, blocks, coef, score, descent)
 
 
 @inner_leaf
@@ -70,7 +62,7 @@ def _newton_step(hessian: Floats, damping: float, coef: Floats, score: Floats, p
     for a in range(size):
         for b in range(a, size):
             factor[a, b] = hessian[columns[a], columns[b]]
-    _residual(penalty, coef, score, descent)
+    residual_of(penalty, blocks, coef, score, descent)
     by_factor(factor, face, penalty.l1, coef, descent, damping, direction)
     gain = bend = 0.0
     for a, j in enumerate(columns):

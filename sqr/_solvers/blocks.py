@@ -49,6 +49,15 @@ def steepest_descent(penalty: Penalty, block: int, coef: Floats, score: Floats, 
 
 
 @inner_leaf
+def residual_of(penalty: Penalty, blocks: Ints, coef: Floats, score: Floats, descent: Floats) -> float:
+    """The KKT residual of those blocks. Fills in their `steepest_descent`."""
+    kkt = 0.0
+    for block in blocks:
+        kkt = max(kkt, steepest_descent(penalty, block, coef, score, descent))
+    return kkt
+
+
+@inner_leaf
 def rise(penalty: Penalty, blocks: Ints, coef: Floats, move: Floats) -> float:
     """By how much the move raises the penalty. It is summed from differences, so that a small one is exact."""
     total = 0.0
